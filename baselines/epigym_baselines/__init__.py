@@ -1,0 +1,1 @@
+"""The planners. Users reach them by name, through `epigym.make_policy`."""

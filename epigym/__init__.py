@@ -1,0 +1,55 @@
+"""Environments for controlling spread on networks under a budget.
+
+The names in `__all__` are the public interface. They load on first use, to keep start-up short.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from epigym.envs.registry import register_environments
+from epigym.support.errors import EpigymError, EpigymWarning
+
+if TYPE_CHECKING:
+    from epigym.benchmark.evaluation import evaluate
+    from epigym.networks.loading import load_network
+    from epigym.networks.network import Network
+    from epigym.networks.reading import read_network
+    from epigym.policies.base import Policy, RankingPolicy
+    from epigym.policies.registry import make_policy
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EpigymError",
+    "EpigymWarning",
+    "Network",
+    "Policy",
+    "RankingPolicy",
+    "evaluate",
+    "load_network",
+    "make_policy",
+    "read_network",
+]
+
+_HOMES = {
+    "Network": "networks.network",
+    "Policy": "policies.base",
+    "RankingPolicy": "policies.base",
+    "evaluate": "benchmark.evaluation",
+    "load_network": "networks.loading",
+    "make_policy": "policies.registry",
+    "read_network": "networks.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'epigym' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"epigym.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+register_environments()

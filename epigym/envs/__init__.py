@@ -1,0 +1,1 @@
+"""The tasks, and the engine that serves them to Gymnasium and PettingZoo."""

@@ -1,0 +1,59 @@
+"""The tasks by id. Their modules are imported only when used."""
+
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from epigym.support.errors import check_keywords, unknown
+
+if TYPE_CHECKING:
+    from epigym.envs.problem import Problem
+
+TASKS: dict[str, "str | type[Problem]"] = {
+    "Vaccination-v0": "epigym.envs.vaccination:Vaccination",
+    "Seeding-v0": "epigym.envs.seeding:Seeding",
+}
+
+
+def register_environments() -> None:
+    for task in TASKS:
+        if f"epigym/{task}" not in gymnasium.registry:
+            gymnasium.register(
+                f"epigym/{task}",
+                entry_point="epigym.envs.single:TaskEnv",
+                kwargs={"task": task},
+            )
+
+
+def find_task(name: str) -> str | None:
+    """The id meant by `Vaccination`, `vaccination-v0` or `epigym/Vaccination-v0`.
+
+    A name with no version always means v0, so that programs keep their dynamics.
+    """
+    wanted = str(name).rpartition("/")[2].lower()
+    return next((task for task in TASKS if task.lower() in (wanted, f"{wanted}-v0")), None)
+
+
+def task_id(name: str) -> str:
+    if (task := find_task(name)) is None:
+        raise unknown("task", name, TASKS)
+    return task
+
+
+def problem_type(task: str) -> "type[Problem]":
+    target = TASKS[task_id(task)]
+    found: type[Problem] = pkgutil.resolve_name(target) if isinstance(target, str) else target
+    return found
+
+
+def make_problem(task: str, **arguments: Any) -> "Problem":
+    """Check a task's arguments, and freeze them in a problem."""
+    from epigym.networks.loading import as_network
+
+    kind = problem_type(task)
+    check_keywords(kind, arguments, f"argument of {kind.task}")
+    network = arguments.pop("network", None)
+    return kind(
+        network=as_network(kind.default_network if network is None else network), **arguments
+    )

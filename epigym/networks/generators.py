@@ -1,0 +1,145 @@
+"""Seeded random networks and small regular ones."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from epigym.networks.limits import check_size
+from epigym.networks.network import Network
+from epigym.support import checks
+from epigym.support.errors import EpigymError, check_keywords
+
+
+def erdos_renyi(n_nodes: int = 300, mean_degree: float = 8, seed: int = 0) -> Network:
+    """Uniformly random edges, exactly n_nodes * mean_degree / 2 of them."""
+    n_edges = round(n_nodes * checks.number("mean_degree", mean_degree, 0, n_nodes - 1) / 2)
+    check_size(n_nodes, n_edges)
+    return Network.from_networkx(nx.gnm_random_graph(n_nodes, n_edges, seed=seed))
+
+
+def preferential_attachment(n_nodes: int = 300, links: int = 4, seed: int = 0) -> Network:
+    """Each new node links to `links` others, chosen by degree (Barabási and Albert, 1999)."""
+    links = checks.whole("links", links, 1, n_nodes - 1)
+    return Network.from_networkx(nx.barabasi_albert_graph(n_nodes, links, seed=seed))
+
+
+def hierarchical(
+    n_nodes: int = 300,
+    branching: Sequence[int] = (3, 4),
+    mean_degrees: Sequence[float] = (7.0, 0.8, 0.2),
+    seed: int = 0,
+) -> Network:
+    """Erdős-Rényi clusters within clusters, joined more weakly at each level up.
+
+    `branching` is how many clusters merge at each level, from the bottom. `mean_degrees` is a
+    node's expected number of edges gained at each level, starting within its own cluster.
+    """
+    if len(mean_degrees) != len(branching) + 1:
+        raise EpigymError("mean_degrees needs one more entry than branching")
+    merges = [checks.whole("branching", count, 2) for count in branching]
+    clusters = checks.whole("the product of branching", np.prod(merges), 1, n_nodes)
+    smallest = np.arange(n_nodes) * clusters // n_nodes
+    rng = np.random.default_rng(seed)
+    below, found = np.arange(n_nodes), []
+    for width, degree in zip(np.cumprod([1, *merges]), mean_degrees, strict=True):
+        level = smallest // width
+        for members in np.split(np.arange(n_nodes), np.flatnonzero(np.diff(level)) + 1):
+            size = len(members)
+            strangers = size - size / len(set(below[members]))
+            chance = checks.number("mean_degrees", degree) / max(strangers, 1)
+            cells = rng.choice(size**2, rng.binomial(size**2, min(chance, 1)), replace=False)
+            i, j = members[cells // size], members[cells % size]
+            found.append(np.column_stack([i, j])[below[i] < below[j]])
+        below = level
+    return Network(np.concatenate(found), n_nodes=n_nodes, attributes={"cluster": smallest})
+
+
+def contacts(n_nodes: int = 300, mean_degree: float = 20, seed: int = 0) -> Network:
+    """People who meet in overlapping groups of varied size: clustered, with broad degrees."""
+    wanted = n_nodes * checks.number("mean_degree", mean_degree, 0, (n_nodes - 1) / 2) / 2
+    rng = np.random.default_rng(seed)
+    activity = rng.gamma(1.5, size=n_nodes)
+    activity /= activity.sum()
+    pairs = {(i, j) for i in range(n_nodes) for j in range(i - i % 3, i)}  # homes of three
+    while len(pairs) < wanted:
+        size = min(n_nodes, 2 + int(rng.exponential(mean_degree / 3)))
+        group = rng.choice(n_nodes, size, replace=False, p=activity).tolist()
+        pairs.update((i, j) for i in group for j in group if j < i)
+    return Network(sorted(pairs), n_nodes=n_nodes)
+
+
+def small_world(
+    n_nodes: int = 300, neighbours: int = 6, rewiring: float = 0.1, seed: int = 0
+) -> Network:
+    """A ring lattice with a share of its edges rewired (Watts and Strogatz, 1998)."""
+    neighbours = checks.whole("neighbours", neighbours, 2, n_nodes)
+    rewiring = checks.probability("rewiring", rewiring)
+    return Network.from_networkx(nx.watts_strogatz_graph(n_nodes, neighbours, rewiring, seed=seed))
+
+
+def geometric(n_nodes: int = 300, mean_degree: float = 10, seed: int = 0) -> Network:
+    """Random points in a square, joined when close, with log-normal populations."""
+    from scipy.spatial import KDTree
+
+    rng = np.random.default_rng(seed)
+    points = rng.random((n_nodes, 2))
+    radius = np.sqrt(checks.number("mean_degree", mean_degree) / (np.pi * n_nodes))
+    edges = sorted(KDTree(points).query_pairs(radius))
+    people = np.ceil(rng.lognormal(10, 1.2, n_nodes))
+    attributes = {"x": points[:, 0], "y": points[:, 1], "population": people}
+    return Network(edges, n_nodes=n_nodes, attributes=attributes)
+
+
+def random_regular(n_nodes: int = 200, degree: int = 4, seed: int = 0) -> Network:
+    """A random graph in which every node has the same degree."""
+    degree = checks.whole("degree", degree, 0, n_nodes - 1)
+    if n_nodes * degree % 2:
+        raise EpigymError("n_nodes * degree must be even")
+    return Network(list(nx.random_regular_graph(degree, n_nodes, seed=seed).edges), n_nodes=n_nodes)
+
+
+def random_tree(n_nodes: int = 30, seed: int = 0) -> Network:
+    """A uniformly random labelled tree."""
+    return Network.from_networkx(nx.random_labeled_tree(n_nodes, seed=seed))
+
+
+def lattice(rows: int = 3, columns: int = 5) -> Network:
+    """A square grid, numbered row by row."""
+    check_size(checks.whole("rows", rows, 1) * checks.whole("columns", columns, 1))
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(rows, columns))
+    y, x = np.divmod(np.arange(rows * columns), columns)
+    return Network.from_networkx(grid).replace(attributes={"x": x, "y": y})
+
+
+def petersen() -> Network:
+    """The Petersen graph: 10 nodes of degree 3."""
+    return Network.from_networkx(nx.petersen_graph())
+
+
+GENERATORS: dict[str, Callable[..., Network]] = {
+    function.__name__.replace("_", "-"): function
+    for function in (
+        erdos_renyi,
+        preferential_attachment,
+        hierarchical,
+        contacts,
+        small_world,
+        geometric,
+        random_regular,
+        random_tree,
+        lattice,
+        petersen,
+    )
+}
+
+
+def generate(name: str, **options: Any) -> Network:
+    generator = GENERATORS[name]
+    check_keywords(generator, options, f"option of {name}")
+    for key, least in (("n_nodes", 1), ("seed", 0)):
+        if key in options:
+            options[key] = checks.whole(key, options[key], least)
+    check_size(options.get("n_nodes", 1))
+    return generator(**options).replace(name=name)

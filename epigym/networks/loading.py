@@ -1,0 +1,55 @@
+"""Getting a network from whatever the user has: a name, a path or a graph."""
+
+import functools
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from epigym.networks.datasets import DATA_SETS
+from epigym.networks.network import Network
+from epigym.networks.reading import read_network
+from epigym.support.calls import parse_call
+from epigym.support.errors import EpigymError, unknown
+
+
+def load_network(name: str, **options: Any) -> Network:
+    """A named data set, or a generated network: `load_network("erdos-renyi", n_nodes=300)`.
+
+    Data files are looked for in the folder `EPIGYM_DATA`, else downloaded and checked by SHA-256.
+    """
+    if name in DATA_SETS:
+        if options:
+            raise EpigymError(f"the data set {name!r} takes no options, but got {list(options)}")
+        return _data_set(name, os.environ.get("EPIGYM_DATA"))
+    from epigym.networks.generators import GENERATORS, generate
+
+    if name not in GENERATORS:
+        raise unknown("network", name, [*DATA_SETS, *GENERATORS])
+    return generate(name, **options)
+
+
+def as_network(source: Any) -> Network:
+    """Interpret a `network=` argument. Text may carry options: `edges.csv(directed=true)`."""
+    if isinstance(source, Network):
+        return source
+    if "networkx" in sys.modules and isinstance(source, sys.modules["networkx"].Graph):
+        return Network.from_networkx(source)
+    if not isinstance(source, str):
+        return read_network(source)
+    if source in DATA_SETS:
+        return load_network(source)
+    if os.path.isfile(source):
+        return read_network(source)
+    name, positional, options = parse_call(source)
+    if positional:
+        raise EpigymError(f"no file is named {source!r}; options must be written NAME=VALUE")
+    if os.path.isfile(name) or Path(name).suffix or os.sep in name:
+        return read_network(name, **options)
+    return load_network(name, **options)
+
+
+@functools.cache
+def _data_set(name: str, folder: str | None) -> Network:
+    """`folder` is here so that changing `EPIGYM_DATA` takes effect."""
+    return DATA_SETS[name].load().replace(name=name)

@@ -1,0 +1,329 @@
+"""The immutable network that every other part works on."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epigym.networks.limits import check_size
+from epigym.networks.tidy import reciprocity, simplify
+from epigym.support import checks
+from epigym.support.arrays import Array, FloatArray, IntArray, frozen
+from epigym.support.errors import EpigymError, unknown
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from scipy.sparse import csr_array
+
+
+class Arcs(NamedTuple):
+    """CSR adjacency: node i's arcs are `start[i]:start[i + 1]`, to `node`, along `edge`."""
+
+    start: IntArray
+    node: IntArray
+    edge: IntArray
+
+    @property
+    def owner(self) -> IntArray:
+        """For each arc, the node whose row holds it."""
+        return np.repeat(np.arange(len(self.start) - 1, dtype=np.int32), np.diff(self.start))
+
+
+class Network:
+    """An immutable graph with the user's labels, contact strengths and node attributes.
+
+    `edges` holds pairs of node indices. Self-loops are dropped and repeats merged, and `notes`
+    says so. Nodes are labelled 0, 1, ... unless `labels` is given.
+    """
+
+    edges: IntArray
+    weights: FloatArray
+    n_nodes: int
+    directed: bool
+    name: str
+    notes: tuple[str, ...]
+    _labels: tuple[Hashable, ...] | None
+    _attributes: dict[str, Array]
+
+    def __init__(
+        self,
+        edges: ArrayLike,
+        *,
+        n_nodes: int | None = None,
+        labels: Iterable[Hashable] | None = None,
+        weights: ArrayLike | None = None,
+        directed: bool = False,
+        attributes: Mapping[str, ArrayLike] | None = None,
+        name: str = "network",
+        notes: Sequence[str] = (),
+    ) -> None:
+        names = None if labels is None else _unique_labels(labels)
+        if names is not None and n_nodes not in (None, len(names)):
+            raise EpigymError(f"there are {len(names)} labels for {n_nodes} nodes")
+        pairs, size = _index_pairs(edges, n_nodes if names is None else len(names))
+        strengths = None if weights is None else _strengths(weights, len(pairs))
+        directed = checks.flag("directed", directed)
+        pairs, strengths, tidied = simplify(pairs, strengths, size, directed)
+        columns = {key: np.array(values) for key, values in (attributes or {}).items()}
+        for key, values in columns.items():
+            if values.shape[:1] != (size,):
+                raise EpigymError(f"attribute {key!r} needs a value for each of {size} nodes")
+        self.__setstate__(
+            {
+                "edges": pairs,
+                "weights": np.ones(len(pairs)) if strengths is None else strengths,
+                "n_nodes": size,
+                "directed": directed,
+                "name": name,
+                "notes": (*notes, *tidied),
+                "_labels": names,
+                "_attributes": columns,
+            }
+        )
+
+    @classmethod
+    def from_networkx(cls, graph: nx.Graph[Any], weight: str | None = "weight") -> Network:
+        """Keep a graph's node order, labels, attributes and, unless `weight` is None, weights."""
+        index = {label: i for i, label in enumerate(graph)}
+        rows = list(graph.edges(data=True))
+        weighted = weight is not None and any(weight in data for _, _, data in rows)
+        return cls(
+            [(index[source], index[target]) for source, target, _ in rows],
+            labels=index,
+            weights=[data.get(str(weight), 1.0) for _, _, data in rows] if weighted else None,
+            directed=graph.is_directed(),
+            attributes=attribute_columns([data for _, data in graph.nodes(data=True)]),
+            name=str(graph.name or "network"),
+        )
+
+    @classmethod
+    def from_scipy(
+        cls, matrix: Any, *, labels: Iterable[Hashable] | None = None, directed: bool | None = None
+    ) -> Network:
+        """Entry (i, j) is the weight of the edge from i to j. Symmetry means undirected."""
+        edges, weights, size = matrix_entries(matrix)
+        symmetric = reciprocity(edges, weights, size) == (1.0, True)
+        directed = not symmetric if directed is None else directed
+        if symmetric and not directed:
+            upper = edges[:, 0] <= edges[:, 1]
+            edges, weights = edges[upper], weights[upper]
+        return cls(edges, n_nodes=size, labels=labels, weights=weights, directed=directed)
+
+    def to_networkx(self) -> nx.Graph[Any]:
+        import networkx as nx
+
+        graph: nx.Graph[Any] = nx.DiGraph() if self.directed else nx.Graph()
+        graph.name = self.name
+        columns = {key: values.tolist() for key, values in self._attributes.items()}
+        for i, label in enumerate(self.labels):
+            graph.add_node(label)
+            graph.nodes[label].update({key: values[i] for key, values in columns.items()})
+        for (i, j), weight in zip(self.edges.tolist(), self.weights.tolist(), strict=True):
+            data = {"weight": weight} if self.weighted else {}
+            graph.add_edge(self.labels[i], self.labels[j], **data)
+        return graph
+
+    def to_scipy(self) -> csr_array[Any]:
+        """The weighted adjacency matrix; entry (i, j) is the edge from i to j."""
+        from scipy.sparse import csr_array
+
+        start, node, edge = self.outgoing
+        shape = (self.n_nodes, self.n_nodes)
+        return csr_array((self.weights[edge], node.copy(), start.copy()), shape=shape)
+
+    @property
+    def n_edges(self) -> int:
+        return len(self.edges)
+
+    @cached_property
+    def labels(self) -> tuple[Hashable, ...]:
+        return tuple(range(self.n_nodes)) if self._labels is None else self._labels
+
+    @property
+    def attributes(self) -> Mapping[str, Array]:
+        """Node attributes, each an array in node order."""
+        return MappingProxyType(self._attributes)
+
+    @cached_property
+    def weighted(self) -> bool:
+        return bool((self.weights != 1).any())
+
+    @cached_property
+    def outgoing(self) -> Arcs:
+        """Each node's arcs to the nodes it can infect. An undirected edge gives two arcs."""
+        return self._arcs(*self.edges.T)
+
+    @cached_property
+    def incoming(self) -> Arcs:
+        """Each node's arcs to the nodes that can infect it."""
+        return self._arcs(*self.edges.T[::-1]) if self.directed else self.outgoing
+
+    @cached_property
+    def degrees(self) -> FloatArray:
+        """The total weight of each node's outgoing edges."""
+        ends = self.edges.T[: 1 if self.directed else 2]
+        return frozen(np.sum([np.bincount(e, self.weights, self.n_nodes) for e in ends], 0, float))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the nodes, edges and weights, which changes whenever they do."""
+        digest = hashlib.sha256(f"{self.directed} {[str(x) for x in self.labels]}".encode())
+        digest.update(self.edges.astype("<i4").tobytes())
+        digest.update(self.weights.astype("<f4").tobytes())
+        return digest.hexdigest()[:16]
+
+    def index(self, label: Hashable) -> int:
+        """The position of a node. `7` and `"7"` name the same node unless both exist."""
+        found = self._positions.get(label) if isinstance(label, Hashable) else None
+        if found is None:
+            found = self._positions_by_text.get(str(label))
+        if found is None:
+            raise unknown("node label", label, self.labels)
+        return found
+
+    def replace(self, **changes: Any) -> Network:
+        """A copy with some of the constructor's arguments changed."""
+        arguments = {
+            "edges": self.edges,
+            "n_nodes": self.n_nodes,
+            "labels": self._labels,
+            "weights": self.weights if self.weighted else None,
+            "directed": self.directed,
+            "attributes": self._attributes,
+            "name": self.name,
+            "notes": self.notes,
+        }
+        return Network(**(arguments | changes))
+
+    def subnetwork(self, nodes: ArrayLike) -> Network:
+        """The network among some nodes, given as a mask or as indices."""
+        kept = np.arange(self.n_nodes)[np.asarray(nodes)]
+        position = np.full(self.n_nodes, -1)
+        position[kept] = np.arange(len(kept))
+        inside = (position[self.edges] >= 0).all(axis=1)
+        return self.replace(
+            edges=position[self.edges[inside]],
+            n_nodes=len(kept),
+            labels=[self.labels[i] for i in kept],
+            weights=self.weights[inside],
+            attributes={key: values[kept] for key, values in self._attributes.items()},
+        )
+
+    def components(self) -> IntArray:
+        """The number of each node's weakly connected component. Zero weights do not connect."""
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(self.to_scipy() > 0, directed=False)[1]
+
+    def _arcs(self, sources: IntArray, targets: IntArray) -> Arcs:
+        from scipy.sparse import csr_array
+
+        numbers = np.arange(self.n_edges, dtype=np.int32)
+        if not self.directed:
+            sources, targets = np.r_[sources, targets], np.r_[targets, sources]
+            numbers = np.r_[numbers, numbers]
+        table = csr_array((numbers, (sources, targets)), shape=(self.n_nodes, self.n_nodes))
+        start, node = table.indptr.astype(np.int64), table.indices.astype(np.int32, copy=False)
+        return Arcs(frozen(start), frozen(node), frozen(table.data))
+
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {label: i for i, label in enumerate(self.labels)}
+
+    @cached_property
+    def _positions_by_text(self) -> dict[str, int]:
+        return {str(label): i for i, label in enumerate(self.labels)}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a Network is immutable; replace() makes a changed copy")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: vars(self)[key] for key in Network.__annotations__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(
+            state,
+            edges=frozen(state["edges"]),
+            weights=frozen(state["weights"]),
+            _attributes={key: frozen(values) for key, values in state["_attributes"].items()},
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Network:
+        return self
+
+    def __repr__(self) -> str:
+        kind = ("directed" if self.directed else "undirected") + ", weighted" * self.weighted
+        return f"Network({self.name!r}: {self.n_nodes:,} nodes, {self.n_edges:,} edges, {kind})"
+
+
+def matrix_entries(matrix: Any) -> tuple[IntArray, FloatArray, int]:
+    """The non-zero entries of a square matrix, row by row, and its size."""
+    from scipy.sparse import csr_array
+
+    shape = np.shape(matrix)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise EpigymError(f"an adjacency matrix must be square, not of shape {shape}")
+    check_size(shape[0])
+    if np.iscomplexobj(matrix):
+        raise EpigymError("an adjacency matrix must hold real numbers")
+    entries = csr_array(matrix, dtype=float).sorted_indices().tocoo()
+    present = entries.data != 0
+    return np.column_stack(entries.coords)[present], entries.data[present], shape[0]
+
+
+def attribute_columns(records: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
+    """Per-node records as columns. Gaps are NaN among numbers and None elsewhere."""
+    columns: dict[str, Array] = {}
+    for key in dict.fromkeys(key for record in records for key in record):
+        values = [record.get(key) for record in records]
+        numeric = all(isinstance(v, int | float | np.number | None) for v in values)
+        if numeric:
+            columns[str(key)] = np.array([np.nan if v is None else v for v in values])
+        else:
+            columns[str(key)] = np.fromiter(values, dtype=object, count=len(values))
+    return columns
+
+
+def _unique_labels(labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
+    names = tuple(labels.tolist() if isinstance(labels, np.ndarray) else labels)
+    if len(set(names)) < len(names):
+        raise EpigymError(f"node label {Counter(names).most_common(1)[0][0]!r} is used twice")
+    return names
+
+
+def _index_pairs(edges: ArrayLike, n_nodes: int | None) -> tuple[IntArray, int]:
+    try:
+        pairs = np.asarray(edges)
+    except ValueError as error:
+        raise EpigymError("edges must be pairs of node indices") from error
+    if pairs.size == 0:
+        pairs = np.empty((0, 2), dtype=np.int32)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu":
+        raise EpigymError("edges must be pairs of node indices; read_network takes labelled ones")
+    needed = int(pairs.max()) + 1 if len(pairs) else 0
+    size = needed if n_nodes is None else checks.whole("n_nodes", n_nodes)
+    if size == 0:
+        raise EpigymError("the network has no nodes")
+    check_size(size, len(pairs))
+    if needed > size or pairs.min(initial=0) < 0:
+        raise EpigymError(f"edges must hold node indices from 0 to {size - 1}")
+    return pairs.astype(np.int32), size
+
+
+def _strengths(weights: ArrayLike, n_edges: int) -> FloatArray:
+    try:
+        values = np.array(weights, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise EpigymError(f"weights must be numbers: {error}") from error
+    if values.shape != (n_edges,):
+        raise EpigymError(f"weights needs one value for each of {n_edges} edges")
+    if len(bad := values[~((values >= 0) & (values < 1e300))]):
+        raise EpigymError(f"weights must be finite and not negative, but one is {bad[0]}")
+    return values

@@ -1,0 +1,163 @@
+"""Reading networks from files as people really save them."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epigym.networks.limits import MAX_BYTES
+from epigym.networks.network import Network
+from epigym.networks.reading.archives import unpack
+from epigym.networks.reading.draft import Draft, Notes, Options, finish
+from epigym.networks.reading.gml import read_gml
+from epigym.networks.reading.markup import read_markup
+from epigym.networks.reading.pajek import read_pajek
+from epigym.support import checks
+from epigym.support.errors import EpigymError, EpigymWarning, check_keywords
+from epigym.support.files import read_bytes
+from epigym.support.text import decode
+
+if TYPE_CHECKING:
+    from epigym.networks.reading.tables import Table
+
+_TABLES = ("edges", "matrix", "contacts")
+_SIGNATURES = {
+    "graphml": re.compile(r"\A\s*<(\?xml|!|graphml|gexf)"),
+    "matrix-market": re.compile(r"\A\s*%%MatrixMarket", re.IGNORECASE),
+    "pajek": re.compile(r"^[ \t]*\*(vertices|network)\b", re.IGNORECASE | re.MULTILINE),
+    "gml": re.compile(r"(?:^|\s)graph\s*\[", re.IGNORECASE),
+}
+_SUFFIXES = {".gml": "gml", ".graphml": "graphml", ".gexf": "gexf"}
+
+
+def read_network(source: Any, **options: Any) -> Network:
+    """Read a network from a file, a data frame, or a NumPy or SciPy array.
+
+    The format is recognised by content, inside any archive. `network.notes` says what was
+    inferred, merged or dropped; the last two also warn. Where a file is ambiguous, the error
+    names the option that settles it.
+
+    Options:
+        format: "edges", "matrix", "contacts", "gml", "graphml", "gexf", "pajek", "matrix-market".
+        directed: Whether edges run one way.
+        member: The file in an archive, the sheet in a workbook or the variable in an array file.
+        weight: The column or edge attribute that holds weights, or False for none.
+        negative: "drop" or "absolute", for signed weights.
+        nodes: A table of node attributes, one row per label: a path or a data frame.
+        encoding, delimiter, decimal, header, skip_rows: How a table is written.
+        columns: [source, target] or [source, target, weight], by name or counting from 0.
+    """
+    network, doubts = _read(source, options)
+    if doubts:
+        warnings.warn(f"{network.name}: {'; '.join(doubts)}", EpigymWarning, stacklevel=2)
+    return network
+
+
+def read_quietly(source: Any, **options: Any) -> Network:
+    """For files whose quirks are known."""
+    return _read(source, options)[0]
+
+
+def _read(source: Any, keywords: dict[str, Any]) -> tuple[Network, list[str]]:
+    check_keywords(Options, keywords, "option of read_network")
+    options, notes = Options(**keywords), Notes()
+    if options.format is not None:
+        checks.choice("format", options.format, (*_TABLES, *_SIGNATURES, "gexf"))
+    name, content = _open(source, "network")
+    with _blaming(name):
+        network = finish(_draft(name, content, options, notes), options, notes)
+    if options.nodes is not None:
+        from epigym.networks.reading.side_tables import attach
+
+        side_name, content = _open(options.nodes, "nodes")
+        shared = Options(encoding=options.encoding, decimal=options.decimal)
+        with _blaming(side_name):
+            network = attach(network, _side_table(side_name, content, shared, notes), shared, notes)
+    return network.replace(name=name, notes=[*notes.facts, *notes.doubts]), notes.doubts
+
+
+def _open(source: Any, role: str) -> tuple[str, Any]:
+    if isinstance(source, str | os.PathLike):
+        return Path(source).name, read_bytes(source, MAX_BYTES)
+    if not (hasattr(source, "shape") or isinstance(source, list | tuple)):
+        raise EpigymError(f"{role} cannot be read from a {type(source).__name__}")
+    return role, source
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Parsers of damaged files raise errors of every kind. Users get one, naming the file."""
+    try:
+        yield
+    except EpigymError as error:
+        raise EpigymError(f"{name}: {error}") from error
+    except Exception as error:
+        raise EpigymError(f"{name} is damaged or in an unknown format: {error}") from error
+
+
+def _draft(name: str, content: Any, options: Options, notes: Notes) -> Draft:
+    from epigym.networks.reading import matrices
+
+    if hasattr(content, "iloc"):
+        return _from_table(content, options, notes)
+    if not isinstance(content, bytes):
+        return matrices.read_array(content, options, notes)
+    inner, data, member = unpack(name, content, options.member)
+    options = replace(options, member=member)
+    if data is not content:
+        notes.facts.append(f"unpacked {inner}")
+    if data.startswith(b"MATLAB") and data[126:128] in (b"IM", b"MI"):
+        return matrices.read_matlab(data, options, notes)
+    if data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data:
+        return _from_table(data, options, notes)
+    if data.startswith((b"\x93NUMPY", b"PK\x03\x04")):
+        return matrices.read_numpy(data, options, notes)
+    if member is not None:
+        raise EpigymError(f"member={member!r} was given, but the file has no members")
+    text = _text(data, options, notes)
+    signed = (kind for kind, pattern in _SIGNATURES.items() if pattern.search(text, 0, 1 << 16))
+    kind = options.format or next(signed, _SUFFIXES.get(Path(inner).suffix.lower()))
+    if kind is None or kind in _TABLES:
+        return _from_table(text, options, notes)
+    readers = {"gml": read_gml, "pajek": read_pajek, "matrix-market": matrices.read_matrix_market}
+    return readers.get(kind, read_markup)(text, options, notes)
+
+
+def _text(data: bytes, options: Options, notes: Notes) -> str:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise EpigymError("Excel's old .xls format is not supported; save it as .xlsx or CSV")
+    text, warning = decode(data, options.encoding)
+    if warning:
+        notes.doubts.append(warning)
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
+        raise EpigymError("JSON is not supported; save the edges as CSV or GraphML")
+    return text
+
+
+def _table(content: Any, options: Options, notes: Notes) -> "Table":
+    # pandas takes a while to import, so only tables pay for it.
+    from epigym.networks.reading import tables
+
+    if isinstance(content, str):
+        return tables.table_from_text(content, options, notes)
+    if isinstance(content, bytes):
+        return tables.table_from_workbook(content, options, notes)
+    return tables.table_from_frame(content)
+
+
+def _from_table(content: Any, options: Options, notes: Notes) -> Draft:
+    from epigym.networks.reading.edge_tables import interpret
+
+    return interpret(_table(content, options, notes), options, notes)
+
+
+def _side_table(name: str, content: Any, options: Options, notes: Notes) -> "Table":
+    if isinstance(content, bytes):
+        content = unpack(name, content, None)[1]
+        if not content.startswith(b"PK\x03\x04"):
+            content = _text(content, options, notes)
+    return _table(content, options, notes)

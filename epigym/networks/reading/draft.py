@@ -1,0 +1,195 @@
+"""What a format's parser hands back, and the choices that turn it into a `Network`."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from epigym.networks.network import Network, attribute_columns, matrix_entries
+from epigym.networks.tidy import reciprocity
+from epigym.support import checks
+from epigym.support.arrays import Array, FloatArray, IntArray
+from epigym.support.errors import EpigymError, unknown
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+WEIGHT_NAMES = ("weight", "weights", "value", "count", "strength", "w", "n", "frequency")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of `read_network`, which documents them."""
+
+    format: str | None = None
+    directed: bool | None = None
+    member: str | None = None
+    weight: str | bool | None = None
+    negative: str | None = None
+    nodes: Any = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    columns: Sequence[str | int] | None = None
+    skip_rows: int = 0
+
+    def __post_init__(self) -> None:
+        for name in ("directed", "header"):
+            if getattr(self, name) is not None:
+                checks.flag(name, getattr(self, name))
+        for name, valid in (("negative", ("drop", "absolute")), ("decimal", (".", ","))):
+            if getattr(self, name) is not None:
+                checks.choice(name, getattr(self, name), valid)
+        checks.whole("skip_rows", self.skip_rows)
+
+
+@dataclass
+class Notes:
+    """What was inferred from a file. Doubts are the part worth a warning."""
+
+    facts: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Draft:
+    edges: IntArray
+    labels: Sequence[Hashable]
+    weights: FloatArray | None = None
+    directed: bool | None = None  # None: the file does not say
+    arcs: bool = False  # the format lists arcs, and lists an undirected edge as two
+    attributes: dict[str, Array] = field(default_factory=dict)
+
+
+def finish(draft: Draft, options: Options, notes: Notes) -> Network:
+    edges, weights = draft.edges, None if options.weight is False else draft.weights
+    if weights is not None and (weights < 0).any():
+        count = int((weights < 0).sum())
+        if options.negative is None:
+            raise EpigymError(
+                f"{count} weights are negative, but a weight is a contact's strength; "
+                "choose negative='drop' or negative='absolute'"
+            )
+        notes.facts.append(f"{count} negative weights: {options.negative}")
+        kept = (weights >= 0) | (options.negative == "absolute")
+        edges, weights = edges[kept], np.abs(weights[kept])
+    directed = draft.directed if options.directed is None else options.directed
+    if draft.arcs or (directed is None and weights is not None):
+        share, equal = reciprocity(edges, weights, len(draft.labels))
+        if directed is None:
+            directed = _infer_direction(draft.arcs, share, equal, notes)
+        if draft.arcs and not directed and (share, equal) == (1.0, True):
+            once = edges[:, 0] <= edges[:, 1]
+            edges, weights = edges[once], None if weights is None else weights[once]
+    elif directed is None:
+        directed = _infer_direction(False, 0.0, True, notes)
+    elif directed and draft.directed is False:
+        edges = np.concatenate([edges, edges[:, ::-1]])
+        weights = None if weights is None else np.tile(weights, 2)
+        notes.facts.append("the file is undirected, so each edge runs both ways")
+    network = Network(
+        edges, labels=draft.labels, weights=weights, directed=directed, attributes=draft.attributes
+    )
+    notes.doubts.extend(network.notes)
+    return network
+
+
+def _infer_direction(arcs: bool, mirrored: float, equal: bool, notes: Notes) -> bool:
+    if arcs:
+        directed = (mirrored, equal) != (1.0, True)
+        reason = "it is not symmetric" if directed else "every arc has an equal reverse"
+    elif equal:
+        directed, reason = False, "the file gives no direction"
+    elif mirrored >= 0.5:
+        directed, reason = True, "the two directions carry different weights"
+    else:
+        raise EpigymError(
+            "some pairs are listed in both directions with different weights; choose "
+            "directed=True to keep them apart or directed=False to add them"
+        )
+    kind = "directed" if directed else "undirected"
+    note = f"read as {kind}, as {reason} (set directed={not directed} otherwise)"
+    (notes.doubts if directed and not arcs else notes.facts).append(note)
+    return directed
+
+
+def plain_labels(names: Sequence[str]) -> list[Hashable]:
+    """Labels are integers if all are written as such (`007` is not), and text otherwise."""
+    if all(map(_INTEGER.fullmatch, names)):
+        return [int(name) for name in names]
+    return [unicodedata.normalize("NFC", name) for name in names]
+
+
+def matrix_draft(matrix: Any, labels: Sequence[Hashable] | None = None) -> Draft:
+    edges, weights, size = matrix_entries(matrix)
+    if not np.isfinite(weights).all():
+        raise EpigymError("the matrix holds values that are not finite")
+    weighted = (weights != 1).any()
+    return Draft(edges, labels or range(size), weights if weighted else None, arcs=True)
+
+
+@dataclass
+class Records:
+    """Nodes and edges as the structured formats list them: by id, each with its own data."""
+
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    edges: list[tuple[str, str, dict[str, Any]]] = field(default_factory=list)
+    one_way: list[bool] = field(default_factory=list)
+
+    def add_node(self, identifier: str) -> dict[str, Any]:
+        if identifier in self.nodes:
+            raise EpigymError(f"node id {identifier!r} is declared twice")
+        return self.nodes.setdefault(identifier, {})
+
+    def add_edge(self, source: str, target: str, directed: bool) -> dict[str, Any]:
+        self.edges.append((source, target, {}))
+        self.one_way.append(directed)
+        return self.edges[-1][2]
+
+    def draft(self, options: Options, notes: Notes, directed: bool) -> Draft:
+        index = {identifier: i for i, identifier in enumerate(self.nodes)}
+        try:
+            pairs = [(index[source], index[target]) for source, target, _ in self.edges]
+        except KeyError as error:
+            raise EpigymError(f"an edge names node {error}, which is not declared") from error
+        edges = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+        weights = self._weights(options, notes)
+        one_way = np.array(self.one_way, dtype=bool)
+        if one_way.any() and not one_way.all() and options.directed is not False:
+            notes.facts.append("directed and undirected edges are mixed; the latter run both ways")
+            edges = np.concatenate([edges, edges[~one_way, ::-1]])
+            weights = None if weights is None else np.r_[weights, weights[~one_way]]
+        labels = self._labels(notes)
+        directed = bool(one_way.any()) if len(one_way) else directed
+        attributes = attribute_columns(list(self.nodes.values()))
+        return Draft(edges, labels, weights, directed, attributes=attributes)
+
+    def _labels(self, notes: Notes) -> list[Hashable]:
+        names = [str(data.get("label", key)) for key, data in self.nodes.items()]
+        labels = plain_labels(names)
+        if len(set(labels)) < len(labels):
+            notes.doubts.append("labels repeat, so nodes go by their ids; see attribute 'label'")
+            return plain_labels(list(self.nodes))
+        for data in self.nodes.values():
+            data.pop("label", None)
+        return labels
+
+    def _weights(self, options: Options, notes: Notes) -> FloatArray | None:
+        keys = {key.lower(): key for _, _, data in self.edges for key in data}
+        if isinstance(options.weight, str) and options.weight.lower() not in keys:
+            raise unknown("edge attribute", options.weight, keys.values())
+        wanted = [options.weight.lower()] if isinstance(options.weight, str) else WEIGHT_NAMES
+        name = next((keys[key] for key in wanted if key in keys), None)
+        if others := [key for key in keys.values() if key != name]:
+            notes.facts.append(f"ignored edge attributes {others} (set weight to use one)")
+        if name is None or options.weight is False:
+            return None
+        notes.facts.append(f"weights from {name!r}")
+        if missing := sum(name not in data for _, _, data in self.edges):
+            notes.facts.append(f"{missing} edges have no weight and count 1")
+        try:
+            return np.array([float(data.get(name, 1)) for _, _, data in self.edges])
+        except (TypeError, ValueError) as error:
+            raise EpigymError(f"edge attribute {name!r} is not a number: {error}") from error

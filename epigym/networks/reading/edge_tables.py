@@ -1,0 +1,298 @@
+"""The meaning of a table: an edge list, a contact log or an adjacency matrix."""
+
+import re
+
+import numpy as np
+
+from epigym.networks.reading.cells import as_text, is_number, is_numeric, node_indices, numbers
+from epigym.networks.reading.draft import (
+    WEIGHT_NAMES,
+    Draft,
+    Notes,
+    Options,
+    matrix_draft,
+    plain_labels,
+)
+from epigym.networks.reading.tables import Table
+from epigym.networks.tidy import simplify
+from epigym.support.arrays import Array, FloatArray
+from epigym.support.errors import EpigymError, unknown
+
+_ENDS = (
+    ("source", "target"),
+    ("source", "destination"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("from", "to"),
+    ("origin", "destination"),
+    ("origin", "dest"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("ego", "alter"),
+    ("start", "end"),
+    ("tail", "head"),
+    ("i", "j"),
+    ("u", "v"),
+)
+_TIMES = ("t", "time", "timestamp", "datetime", "date")
+
+
+def interpret(table: Table, options: Options, notes: Notes) -> Draft:
+    if len(table.columns) < 2:
+        raise EpigymError("it has one column, but an edge needs two; is the delimiter unusual?")
+    may_be_matrix = options.format not in ("edges", "contacts") and options.columns is None
+    if may_be_matrix and (matrix := _as_matrix(table, options)):
+        notes.facts.append("read as an adjacency matrix, from rows to columns")
+        return matrix
+    if options.format == "matrix":
+        raise EpigymError("the table is not a square matrix, with or without labels")
+    names = _header(table, options, notes)
+    if names is None:
+        table = table.rows()
+        names = _commented_header(table)
+    if not len(table.lines):
+        raise EpigymError("it has a header but no edges")
+    konect = re.match(r"%\s*(sym|asym|bip)\b", "".join(table.comments[:1]))
+    log = options.format == "contacts" or (
+        options.format is None and not konect and _is_contact_log(table, names, options)
+    )
+    source, target = _ends(table, names, options, log)
+    weight = _weight_column(table, names, options, (source, target), log, bool(konect))
+    if names:
+        used = [names[i] for i in (source, target, weight) if i is not None]
+        notes.facts.append(f"used columns {used} of {names}")
+    ends = [table.columns[source], table.columns[target]]
+    if konect and konect[1] == "bip":
+        sides = zip("LR", ends, strict=True)
+        ends = [np.array([s + as_text(v) for v in c.tolist()], dtype=object) for s, c in sides]
+        notes.facts.append("bipartite, so the two sides' labels start with L and R")
+    edges, labels = node_indices(ends, table.lines)
+    weights = None if weight is None else _weights(table, weight, options)
+    if log:
+        notes.facts.append(f"read as a contact log: {len(edges):,} rows summed to weights")
+        weights = np.ones(len(edges)) if weights is None else weights
+        rows = edges if options.directed else np.sort(edges, axis=1)
+        edges, weights, tidied = simplify(rows, weights, len(labels), directed=True)
+        notes.doubts.extend(note for note in tidied if "loop" in note)
+        return Draft(edges, labels, weights, directed=bool(options.directed))
+    if konect:
+        return Draft(edges, labels, weights, directed=konect[1] == "asym")
+    if names and "type" in (lower := [name.lower() for name in names]):
+        kinds = {str(kind).lower() for kind in table.columns[lower.index("type")]}
+        if kinds in ({"directed"}, {"undirected"}):
+            return Draft(edges, labels, weights, directed=kinds == {"directed"})
+    snap = any(re.match(r"#\s*Directed", comment) for comment in table.comments)
+    return Draft(edges, labels, weights, arcs=snap)
+
+
+def _as_matrix(table: Table, options: Options) -> Draft | None:
+    top, first = table.top, table.columns[0]
+    width, height = len(table.columns), len(first)
+    if not width - 1 <= height <= width:
+        return None
+
+    def values(columns: list[Array], of: Table = table) -> FloatArray:
+        cells = np.concatenate([c.astype(object) for c in columns])
+        text = np.array([as_text(cell) for cell in cells], dtype=object)
+        flat = numbers(text, np.tile(of.lines, len(columns)), options.decimal, of.delimiter)
+        return np.nan_to_num(flat, nan=0.0).reshape(len(columns), -1).T
+
+    if top and height == width - 1:
+        down = [as_text(cell) for cell in first.tolist()]
+        # R leaves out the corner cell, so its header stops one short.
+        across = top[1:] if top[-1] else top[:-1]
+        corner = top[0] if top[-1] else ""
+        distinct = len(set(down)) == height and (height > 1 or not corner)
+        if sorted(down) == sorted(across) and distinct and not is_number(corner):
+            place = {name: i for i, name in enumerate(across)}
+            return matrix_draft(
+                values(table.columns[1:])[:, [place[name] for name in down]], plain_labels(down)
+            )
+    if top and height == width and all(map(is_numeric, table.columns)) and not _named_ends(top):
+        matrix = values(table.columns)
+        words = table.named or not any(map(is_number, top))
+        if options.format == "matrix" or (words and not matrix.diagonal().any()):
+            return matrix_draft(matrix, plain_labels(top))
+    rows = table.rows()
+    if len(rows.lines) != width or table.named or not all(map(is_numeric, rows.columns)):
+        return None
+    matrix = values(rows.columns, rows)
+    hollow = not matrix.diagonal().any()
+    typical = np.isin(matrix, (0, 1)).all() or np.array_equal(matrix, matrix.T)
+    if options.format == "matrix" or (hollow and (typical or width > 3)) or (typical and width > 3):
+        return matrix_draft(matrix)
+    if width > 3 or (width == 3 and (hollow or typical)):
+        raise EpigymError(
+            f"this {width} x {width} table could be an adjacency matrix or an edge list; "
+            "choose format='matrix' or format='edges'"
+        )
+    return None
+
+
+def _key(name: str) -> str:
+    """`From Node ID` and `from` are the same heading."""
+    plain = re.sub(r"[\W_]+", "", name.lower())
+    return re.sub(r"node|vertex|(id|name|label)$", "", plain) or plain
+
+
+def _named_ends(names: list[str]) -> tuple[int, int] | None:
+    keys = [_key(name) for name in names]
+    for source, target in _ENDS:
+        if source in keys and target in keys:
+            return keys.index(source), keys.index(target)
+    plain = [re.sub(r"[\W_]+", "", name.lower()) for name in names]
+    for i, name in enumerate(plain):
+        partner = name[:-1] + {"1": "2", "a": "b"}.get(name[-1:], "?")
+        if len(name) > 1 and partner in plain:
+            return i, plain.index(partner)
+    return None
+
+
+def _header(table: Table, options: Options, notes: Notes) -> list[str] | None:
+    top = table.top
+    if top is None or options.header is False:
+        return None
+    by_name = any(isinstance(c, str) for c in (*(options.columns or ()), options.weight))
+    if options.header or table.named or by_name:
+        return top
+    if all(is_number(cell) or not cell for cell in top):
+        # pandas numbers its columns, and leaves the index column unnamed.
+        counted = top == ["", *map(str, range(len(top) - 1))]
+        return top if counted else None
+    pairs = list(zip(top, table.columns, strict=True))
+    if any(c.dtype == object and (c == cell).any() for cell in top[:2] for _, c in pairs[:2]):
+        if not (ends := _named_ends(top)) or len(top[ends[0]]) < 3:
+            return None
+        if any((c == top[i]).any() for i, c in zip(ends, table.columns[1::-1], strict=False)):
+            return None
+    if any(cell and not is_number(cell) and is_numeric(column) for cell, column in pairs):
+        return top
+    if any(map(is_number, top)):
+        return None
+    if ends := _named_ends(top):
+        pattern = re.sub(r"\d+", "0", top[ends[0]])
+        below = [re.sub(r"\d+", "0", as_text(cell)) for cell in table.columns[ends[0]][:20]]
+        short = len(pattern) == 1 and all(len(cell) == 1 for cell in below)
+        if pattern not in below and not short:
+            return top
+    if len(table.lines) > 1 and min(map(len, top[:2])) > 1:
+        notes.doubts.append(
+            f"read the first row {top} as an edge, though its nodes appear nowhere else; "
+            "set header=True if it is a header, or header=False to confirm"
+        )
+    return None
+
+
+def _commented_header(table: Table) -> list[str] | None:
+    """Column names given in a comment, as in `# source target weight`."""
+    for comment in reversed(table.comments):
+        names = re.split(r"[\s,;|]+", comment.lstrip("#%/ \t"))
+        if len(names) == len(table.columns) and _named_ends(names):
+            return names
+    return None
+
+
+def _is_contact_log(table: Table, names: list[str] | None, options: Options) -> bool:
+    """SocioPatterns rows are `t i j`, on a 20-second clock, at times with each person's group."""
+    if options.columns is not None or len(table.columns) < 3:
+        return False
+    if names:
+        keys = [_key(name) for name in names]
+        return any(key in _TIMES for key in keys) and not (
+            options.weight or any(key in WEIGHT_NAMES for key in keys)
+        )
+    head = [[as_text(cell) for cell in column[:5000].tolist()] for column in table.columns[:3]]
+    if not all(cell.isdecimal() for cell in head[0]):
+        return False
+    times = np.array([float(cell) for cell in head[0]])
+    steps = np.diff(times)
+    if (steps < 0).any() or len(set(head[0]) & set(head[1])) > len(set(head[0])) / 2:
+        return False
+    if (steps % 20 == 0).all() and steps.any() and all(c.isalnum() for c in head[2]):
+        return len(table.columns) > 3 or bool(set(head[1]) & set(head[2])) or times[0] > 1000
+    if len(set(head[1]) & set(head[2])) > max(2, len(set(head[2])) / 2):
+        raise EpigymError(
+            "the rows could be (time, node, node) or (node, node, weight); "
+            "choose format='contacts' or format='edges'"
+        )
+    return False
+
+
+def _position(column: str | int, names: list[str] | None, width: int) -> int:
+    if isinstance(column, int):
+        if not 0 <= column < width:
+            raise EpigymError(f"there is no column {column}; they run from 0 to {width - 1}")
+        return column
+    lower = [name.lower() for name in names or ()]
+    if str(column).lower() not in lower:
+        raise unknown("column", column, names or ())
+    return lower.index(str(column).lower())
+
+
+def _ends(table: Table, names: list[str] | None, options: Options, log: bool) -> tuple[int, int]:
+    width = len(table.columns)
+    if options.columns is not None:
+        if isinstance(options.columns, str) or len(options.columns) not in (2, 3):
+            raise EpigymError("columns must be [source, target] or [source, target, weight]")
+        source, target = (_position(column, names, width) for column in options.columns[:2])
+        return source, target
+    if names and (ends := _named_ends(names)):
+        return ends
+    free = [i for i in range(width) if not names or _key(names[i]) not in ("", *_TIMES)]
+    free = free[1:] if log and not names else free
+    if len(free) < 2:
+        raise EpigymError(
+            "two columns of nodes are needed; name them with columns=[source, target]"
+        )
+    return free[0], free[1]
+
+
+def _weight_column(
+    table: Table,
+    names: list[str] | None,
+    options: Options,
+    ends: tuple[int, int],
+    log: bool,
+    konect: bool,
+) -> int | None:
+    width = len(table.columns)
+    if options.weight is False:
+        return None
+    if isinstance(options.weight, str):
+        return _position(options.weight, names, width)
+    if options.columns is not None:
+        return _position(options.columns[2], names, width) if options.columns[2:] else None
+    others = [i for i in range(width) if i not in ends]
+    if names is None:
+        if log or not others:
+            return None
+        if len(others) == 1 or konect:
+            return others[0]
+        raise EpigymError(
+            f"it has {width} columns and no header; say which to read, counting from 0, "
+            "as in columns=[0, 1] or columns=[0, 1, 2]"
+        )
+    keys = {_key(names[i]): i for i in reversed(others)}
+    if known := [keys[key] for key in WEIGHT_NAMES if key in keys]:
+        return known[0]
+    indices = ("", "id", "index", "unnamed0", "year", *_TIMES)
+    numeric = [i for key, i in keys.items() if key not in indices and is_numeric(table.columns[i])]
+    if len(numeric) > 1 and not log:
+        raise EpigymError(
+            f"any of the columns {[names[i] for i in sorted(numeric)]} could be the weight; "
+            "choose one with weight=NAME, or none with weight=False"
+        )
+    return numeric[0] if numeric and not log else None
+
+
+def _weights(table: Table, column: int, options: Options) -> FloatArray:
+    try:
+        weights = numbers(table.columns[column], table.lines, options.decimal, table.delimiter)
+    except EpigymError as error:
+        raise EpigymError(
+            f"{error} (column {column} is read as weights; weight=False ignores it, "
+            "and skip_rows passes over a title)"
+        ) from error
+    if len(gaps := table.lines[~np.isfinite(weights)]):
+        raise EpigymError(f"line {gaps[0]} has no weight; fill it in, or set weight=False")
+    return weights

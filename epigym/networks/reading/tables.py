@@ -1,0 +1,247 @@
+"""Rows and columns from delimited text, spreadsheets and data frames, before their meaning."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epigym.networks.limits import MAX_COLUMNS
+from epigym.networks.reading.archives import choose
+from epigym.networks.reading.cells import as_text, is_number
+from epigym.networks.reading.draft import Notes, Options
+from epigym.support.arrays import Array, IntArray
+from epigym.support.errors import EpigymError
+
+_SAMPLE_LINES = 500
+_COMMENT = re.compile(r'(?m)^[ \t]*(?:[#%]|//|"# ).*')
+_TRAILING_COMMENT = re.compile(r"(?m)[ \t]#[ \t].*")
+_NETWORKX_DATA = re.compile(r"(?m)[ \t,]\{(?:'.*)?\}[ \t]*$")
+_NETWORKX_WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,})]+)")
+_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+
+@dataclass
+class Table:
+    """Columns of numbers or of trimmed text. `top` is the first row, held apart as text."""
+
+    top: list[str] | None
+    columns: list[Array]
+    lines: IntArray  # the file's line number for each row of `columns`
+    top_line: int = 1
+    named: bool = False  # `top` is known to be a header
+    comments: tuple[str, ...] = ()
+    delimiter: str = ","
+
+    def rows(self) -> "Table":
+        """The same table with `top` as one more row of data."""
+        if self.top is None:
+            return self
+        columns = [_prepend(cell, old) for cell, old in zip(self.top, self.columns, strict=True)]
+        lines = np.r_[self.top_line, self.lines]
+        return Table(None, columns, lines, comments=self.comments, delimiter=self.delimiter)
+
+
+def table_from_text(text: str, options: Options, notes: Notes) -> Table:
+    if options.skip_rows:
+        text = "\n" * options.skip_rows + "".join(text.split("\n", options.skip_rows)[-1:])
+    delimiter = {"tab": "\t", "space": " ", "\\t": "\t"}.get(str(options.delimiter))
+    delimiter = delimiter or options.delimiter
+    if hint := re.match(r'"?sep=(.)"?\n', text):
+        delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
+    text, comments = _without_comments(text, notes)
+    sample = [line[0] for line in islice(re.finditer(r".*\S.*", text), _SAMPLE_LINES)]
+    if not sample:
+        raise EpigymError("it holds no rows")
+    delimiter = delimiter or _sniff(sample)
+    if len(delimiter) != 1:
+        raise EpigymError(f"delimiter must be one character, not {delimiter!r}")
+    notes.facts.append(f"columns are separated by {_NAMES.get(delimiter, repr(delimiter))}")
+    if delimiter == " ":
+        text = text.replace("\t", " ").replace("\xa0", " ")
+    rows = [_split(line, delimiter) for line in sample]
+    titles = _count_titles(rows, notes)
+    first = next(islice(re.finditer(r"(?m)^.*\S.*", text), titles, None))
+    top_line = text.count("\n", 0, first.start()) + 1
+    width = max(map(len, rows[titles:]))
+    if width > MAX_COLUMNS:
+        raise EpigymError(f"{width:,} columns are more than the limit of {MAX_COLUMNS:,}")
+    frame = _parse(text[first.end() + 1 :].encode(), delimiter, width, top_line)
+    table = _assemble(rows[titles], frame, top_line)
+    table.comments, table.delimiter = comments, delimiter
+    return table
+
+
+def table_from_workbook(data: bytes, options: Options, notes: Notes) -> Table:
+    from openpyxl import load_workbook
+
+    sheets = {}
+    for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+        sheet.reset_dimensions()
+        rows = [[as_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
+        if any(map(any, rows)):
+            sheets[sheet.title] = rows
+    name = choose("sheet", sheets, options.member)
+    notes.facts.append(f"read sheet {name!r}")
+    rows = [
+        [] if number < options.skip_rows or "".join(row).startswith("#") else row
+        for number, row in enumerate(sheets[name])
+    ]
+    titles = _count_titles(rows[:_SAMPLE_LINES], notes)
+    frame = pd.DataFrame(rows[titles:], dtype=object).fillna("")
+    return _assemble(rows[titles], frame.iloc[1:], titles + 1)
+
+
+def table_from_frame(frame: Any) -> Table:
+    if not isinstance(frame.index, pd.RangeIndex) and (
+        frame.index.name or set(frame.index) == set(frame.columns) or frame.index.dtype.kind != "i"
+    ):
+        frame = frame.reset_index(names=frame.index.name or "", allow_duplicates=True)
+    columns = [_typed(frame.iloc[:, i].to_numpy()) for i in range(frame.shape[1])]
+    names = [as_text(name) for name in frame.columns]
+    named = names != [str(i) for i in range(len(names))]
+    return Table(names if named else None, columns, np.arange(len(frame)) + 1, named=named)
+
+
+def table_from_array(array: Array) -> Table:
+    return Table(None, [_typed(column) for column in array.T], np.arange(len(array)) + 1)
+
+
+def _without_comments(text: str, notes: Notes) -> tuple[str, tuple[str, ...]]:
+    """Blank the comments, keeping line numbers, and unwrap what networkx writes after an edge."""
+    comments: list[str] = []
+    # The scans for marks are far quicker than the patterns, which matters for large files.
+    if (last := max(text.rfind("#"), text.rfind("%"), text.rfind("//"))) >= 0:
+        end = text.find("\n", last) % (len(text) + 1)
+        comments = [line.strip() for line in _COMMENT.findall(text, 0, end)]
+        head = _TRAILING_COMMENT.sub("", _COMMENT.sub("", text[:end]))
+        text = head + text[end:]
+    if comments:
+        tagged = [line for line in comments if re.match(r"#\w+[,;\t]", line)]
+        note = f"skipped {len(comments)} comment lines"
+        if tagged:
+            notes.doubts.append(f"{note}, such as {tagged[0]!r}; quote a label that starts with #")
+        else:
+            notes.facts.append(note)
+    if "{" in text:
+        weighted = "'weight':" in text
+
+        def weight(match: re.Match[str]) -> str:
+            found = _NETWORKX_WEIGHT.search(match[0])
+            return match[0][0] + (found[1] if found else "1") if weighted else ""
+
+        text = _NETWORKX_DATA.sub(weight, text)
+    return text, tuple(comments[:20])
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.replace("\t", " ").replace("\xa0", " ").strip()
+    return [c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+def _sniff(sample: list[str]) -> str:
+    """The separator that splits the most lines, the rarer characters first."""
+
+    def support(delimiter: str) -> int:
+        return sum(sum(map(bool, _split(line, delimiter))) > 1 for line in sample)
+
+    scores = {delimiter: support(delimiter) for delimiter in _NAMES}
+    best = next(d for d, score in scores.items() if score >= 0.6 * max(scores.values()))
+    spaced = [line.split() for line in sample]
+    if best == "," and min(map(len, spaced)) > 2:
+        # In `a b 0,5` the comma is a decimal mark.
+        with_commas = [word for words in spaced for word in words if "," in word]
+        if all(re.fullmatch(r"-?\d+,\d+", word) for word in with_commas):
+            return " "
+    if best == "\t" and all(is_number(word) for words in spaced for word in words):
+        ragged = any(" " in line.strip() or "\t\t" in line for line in sample)
+        return " " if ragged and len(set(map(len, spaced))) == 1 else best
+    return best
+
+
+def _count_titles(rows: list[list[str]], notes: Notes) -> int:
+    """How many leading rows are empty, or prose rather than part of the table."""
+    filled = [[cell for cell in row if cell] for row in rows]
+    body = [row for row in filled if row]
+    if not body:
+        raise EpigymError("it holds no rows")
+    usual = Counter(map(len, reversed(body))).most_common(1)[0][0]
+    numeric = all(map(is_number, body[-1]))
+    for count, row in enumerate(filled):
+        words = not all(map(is_number, row[:2]))
+        # A matrix's header is one cell short, and optional columns make rows differ in length.
+        odd = len(row) != usual and not (len(row) == usual - 1 and rows[count][0] == "")
+        odd = odd and not (usual > 3 and len(row) == usual - 1)
+        spaced = len(rows[count]) == len(row) > 1
+        prose = len(row) == 1 < usual or (odd and spaced and (numeric or len(row) > usual + 1))
+        if row and not (words and prose and row is not body[-1]):
+            return count
+        if row:
+            notes.doubts.append(f"skipped the title {' '.join(row)[:60]!r}")
+    return 0
+
+
+def _parse(body: bytes, delimiter: str, width: int, top_line: int) -> Any:
+    common: dict[str, Any] = {
+        "sep": r"\s+" if delimiter == " " else delimiter,
+        "header": None,
+        "names": range(width),
+        "skip_blank_lines": False,
+        "skipinitialspace": True,
+    }
+    # A leading blank row stops pandas from taking an over-long first row as an index.
+    padded = (delimiter * (width - 1) if delimiter != " " else '"" ' * width).encode() + b"\n"
+    try:
+        if _only_plain_numbers(body, delimiter):
+            frame = pd.read_csv(io.BytesIO(padded + body), **common, float_precision="round_trip")
+            if all(dtype.kind == "f" for dtype in frame.dtypes) and frame.max().max() < 2**53:
+                return frame.iloc[1:]
+        frame = pd.read_csv(io.BytesIO(padded + body), **common, dtype=object, na_filter=False)
+    except pd.errors.ParserError as error:
+        if found := re.search(r"line (\d+), saw (\d+)", str(error)):
+            line = top_line + int(found[1]) - 1
+            raise EpigymError(f"line {line} has {found[2]} columns, not {width}") from error
+        raise EpigymError("a quotation mark is opened and never closed") from error
+    return frame.iloc[1:]
+
+
+def _only_plain_numbers(body: bytes, delimiter: str) -> bool:
+    """Whether a large table can be parsed as numbers without losing how a label is written."""
+    if len(body) < 1 << 20 or body.translate(None, b"0123456789.e-\n " + delimiter.encode()):
+        return False
+    # Reduce the text to gaps, zeros and other digits, to search for labels like 007.
+    shape = body.translate(bytes.maketrans(b"23456789\n\t,;|", b"11111111     "))
+    return not (b" 00" in shape or b" 01" in shape or shape.startswith((b"00", b"01")))
+
+
+def _assemble(top: list[str], frame: Any, top_line: int) -> Table:
+    """Drop empty rows and columns."""
+    columns = [_typed(frame[name].to_numpy()) for name in frame]
+    top = top + [""] * (len(columns) - len(top))
+    filled = [~np.isnan(c) if c.dtype.kind == "f" else c != "" for c in columns]
+    rows = np.flatnonzero(np.logical_or.reduce(filled))
+    used = [i for i, cells in enumerate(filled) if top[i] or cells.any()]
+    return Table(
+        [top[i] for i in used], [columns[i][rows] for i in used], rows + top_line + 1, top_line
+    )
+
+
+def _typed(values: Array) -> Array:
+    if values.dtype.kind in "biuf":
+        return values.astype(np.int64) if values.dtype.kind == "b" else values
+    codes, distinct = pd.factorize(values.astype(object, copy=False), use_na_sentinel=False)
+    text: Array = np.array([as_text(value) for value in distinct], dtype=object)[codes]
+    return text
+
+
+def _prepend(cell: str, column: Array) -> Array:
+    if column.dtype != object and (not cell or re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?", cell)):
+        return np.concatenate([[float(cell or "nan")], column])
+    text = column if column.dtype == object else _typed(column.astype(object))
+    return np.concatenate([np.array([cell], dtype=object), text])

@@ -1,0 +1,62 @@
+"""Reducing rows of (source, target, weight) to the edges of a simple graph."""
+
+import numpy as np
+
+from epigym.support.arrays import FloatArray, IntArray
+
+
+def simplify(
+    edges: IntArray, weights: FloatArray | None, n_nodes: int, directed: bool
+) -> tuple[IntArray, FloatArray | None, list[str]]:
+    """Drop loops and merge repeats, keeping the order of first mention. Also say what was done."""
+    notes = []
+    proper = edges[:, 0] != edges[:, 1]
+    if not proper.all():
+        notes.append(f"dropped {_count(len(edges) - proper.sum(), 'self-loop')}")
+        edges, weights = edges[proper], None if weights is None else weights[proper]
+    keys = _keys(edges, n_nodes, directed)
+    ordered = np.sort(keys)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    del ordered
+    if not len(repeated):
+        return edges, weights, notes
+    rows = np.flatnonzero(repeated[np.searchsorted(repeated[:-1], keys)] == keys)
+    _, first, group = np.unique(keys[rows], return_index=True, return_inverse=True)
+    keep = np.ones(len(edges), dtype=bool)
+    keep[rows] = False
+    keep[rows[first]] = True
+    note = f"merged {_count(len(edges) - keep.sum(), 'repeated edge')}"
+    if weights is not None:
+        forward = edges[rows, 0] < edges[rows, 1]
+        there = np.bincount(group, weights[rows] * forward)
+        back = np.bincount(group, weights[rows] * ~forward)
+        both = (np.bincount(group, forward) > 0) & (np.bincount(group, ~forward) > 0)
+        mirrored = both.any() and np.array_equal(there[both], back[both])
+        weights = weights.copy()
+        weights[rows[first]] = np.maximum(there, back) if mirrored else there + back
+        note += ", counting equal weights in both directions once" if mirrored else ""
+        note += "" if mirrored and len(rows) == 2 * both.sum() else ", adding their weights"
+        weights = weights[keep]
+    return edges[keep], weights, [*notes, note]
+
+
+def reciprocity(edges: IntArray, weights: FloatArray | None, n_nodes: int) -> tuple[float, bool]:
+    """The share of arcs that are also listed in reverse, and whether those weigh the same."""
+    edges, weights, _ = simplify(edges, weights, n_nodes, directed=True)
+    keys = _keys(edges, n_nodes, directed=False)
+    order = np.argsort(keys)
+    paired = np.flatnonzero(np.diff(keys[order]) == 0)
+    equal = weights is None or np.array_equal(weights[order[paired]], weights[order[paired + 1]])
+    return (2 * len(paired) / len(edges) if len(edges) else 1.0), equal
+
+
+def _keys(edges: IntArray, n_nodes: int, directed: bool) -> IntArray:
+    source, target = edges.T
+    if not directed:
+        source, target = np.minimum(source, target), np.maximum(source, target)
+    keys: IntArray = source.astype(np.int64) * n_nodes + target
+    return keys
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

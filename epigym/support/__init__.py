@@ -1,0 +1,1 @@
+"""Internal helpers that know nothing of networks or tasks."""

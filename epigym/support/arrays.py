@@ -1,0 +1,19 @@
+"""Names for the array types used throughout."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+FloatArray: TypeAlias = NDArray[np.floating[Any]]
+IntArray: TypeAlias = NDArray[np.integer[Any]]
+BoolArray: TypeAlias = NDArray[np.bool_]
+Observation: TypeAlias = dict[str, FloatArray]
+
+
+def frozen(array: Array) -> Array:
+    """Make a contiguous array read-only, so that it can be shared."""
+    array = np.ascontiguousarray(array)
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,44 @@
+"""Reading and writing whole files, with errors that name the file."""
+
+import contextlib
+import os
+import uuid
+from pathlib import Path
+from typing import TypeAlias
+
+from epigym.support.errors import EpigymError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            if os.fstat(file.fileno()).st_size > limit:
+                raise EpigymError(f"{path} is larger than the limit of {limit:,} bytes")
+            chunks, size = [], 0
+            while chunk := file.read(1 << 24):
+                chunks.append(chunk)
+                if (size := size + len(chunk)) > limit:
+                    raise EpigymError(f"{path} is larger than the limit of {limit:,} bytes")
+            return b"".join(chunks)
+    except OSError as error:
+        raise EpigymError(f"cannot read {path}: {error.strerror}") from error
+
+
+def write_atomically(path: PathLike, content: bytes | str) -> None:
+    """Write a file whole or not at all; a failure leaves any earlier version as it was."""
+    path = Path(path)
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise EpigymError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,88 @@
+"""Sharing serial, GIL-free kernels among cores.
+
+numba's own `parallel=True` is avoided: under OpenMP it kills forked workers and changes
+torch's thread count.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from epigym.support import checks
+from epigym.support.calls import parse_value
+
+T = TypeVar("T")
+
+_jobs: SimpleQueue[tuple[Callable[[int], Any], int, SimpleQueue[Any]]] = SimpleQueue()
+_workers: list[threading.Thread] = []
+
+
+def thread_count() -> int:
+    """The cores to use: `EPIGYM_THREADS`, or all that this process may run on."""
+    if setting := os.environ.get("EPIGYM_THREADS"):
+        return checks.whole("EPIGYM_THREADS", parse_value(setting), 1)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_parallel(work: Callable[[int], T], parts: int) -> list[T]:
+    """Return `[work(0), ..., work(parts - 1)]`, with a thread for each."""
+    if parts == 1 or threading.current_thread() in _workers:
+        return [work(part) for part in range(parts)]
+    while len(_workers) < parts - 1:
+        _workers.append(threading.Thread(target=_serve, args=(_jobs,), daemon=True))
+        _workers[-1].start()
+    answers: SimpleQueue[Any] = SimpleQueue()
+    for part in range(1, parts):
+        _jobs.put((work, part, answers))
+    try:
+        first = work(0)
+    finally:
+        others = dict(answers.get() for _ in range(1, parts))
+    for answer in others.values():
+        if isinstance(answer, BaseException):
+            raise answer
+    return [first, *(others[part] for part in range(1, parts))]
+
+
+def parallel_map(work: Callable[[int], T], count: int) -> list[T]:
+    """Return `[work(0), ..., work(count - 1)]`, shared among the cores."""
+    pending = iter(range(count))
+    results: dict[int, T] = {}
+
+    def drain(_: int) -> None:
+        try:
+            for index in pending:
+                results[index] = work(index)
+        finally:
+            # After an error or Ctrl-C, the other threads should find nothing left to do.
+            for _ in pending:
+                pass
+
+    in_parallel(drain, max(1, min(count, thread_count())))
+    return [results[index] for index in range(count)]
+
+
+def _serve(jobs: SimpleQueue[tuple[Callable[[int], Any], int, SimpleQueue[Any]]]) -> None:
+    # A bare queue hands over work several times faster than a ThreadPoolExecutor's futures.
+    while True:
+        work, part, answers = jobs.get()
+        try:
+            answers.put((part, work(part)))
+        except BaseException as error:
+            answers.put((part, error))
+        del work, answers
+
+
+def _forget_workers() -> None:
+    """Threads do not survive a fork."""
+    global _jobs
+    _jobs = SimpleQueue()
+    _workers.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_workers)

@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public networks. A test that loads a named data set asks for this."""
+    folder = os.environ.get("EPIGYM_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs the public networks: set EPIGYM_DATA to their folder")
+    return Path(folder)
