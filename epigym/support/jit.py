@@ -34,7 +34,9 @@ def summing_kernel(function: F) -> F:
 
 
 def _compile(function: F, **options: Any) -> F:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher: Any = numba.njit(
+        nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )(function)
     _kernel_modules.add(function.__module__)
     # numba raises RuntimeError when no cache folder is writable; run without a cache then.
     with contextlib.suppress(RuntimeError, OSError):

@@ -1,0 +1,12 @@
+import numpy as np
+
+from epigym.envs.problem import Problem
+from epigym.policies.base import Policy
+from epigym.support.arrays import FloatArray, Observation
+
+
+class Nothing(Policy[Problem]):
+    """Leave the budget unspent."""
+
+    def act(self, obs: Observation) -> FloatArray:
+        return np.zeros(self.problem.n_units)

@@ -1,0 +1,92 @@
+"""Infection in discrete time by accumulated pressure (Sellke, 1983).
+
+An edge that transmits with probability p exerts a hazard -log(1 - p) per step. A susceptible
+node has one exponential resistance, which the hazards of its infectious neighbours wear away;
+it is infected in the step that takes it below zero. In law this equals a fresh draw on every
+edge at every step. It is cheaper, and a node keeps its luck when a policy delays its exposure,
+which tightens paired comparisons.
+"""
+
+import math
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from epigym.dynamics.nodes import SUSCEPTIBLE
+from epigym.support import luck
+from epigym.support.arrays import FloatArray, IntArray, frozen
+from epigym.support.jit import lean_kernel
+
+CERTAIN = 40.0  # a hazard above any resistance that 53 random bits can give
+
+
+def summable_unit(largest_sum: float) -> float:
+    """Multiples of this add and subtract with no rounding, up to `largest_sum`."""
+    return math.ldexp(1.0, max(math.frexp(largest_sum)[1] - 52, -1000))
+
+
+def hazards(chance: FloatArray, most_neighbours: int) -> tuple[FloatArray, float]:
+    """Hazards, rounded so that pressure returns to exactly zero, and the unit of that rounding."""
+    with np.errstate(divide="ignore"):
+        hazard = np.minimum(-np.log1p(-chance), CERTAIN)
+    unit = summable_unit(float(hazard.max(initial=0)) * most_neighbours)
+    hazard /= unit
+    return frozen(np.multiply(np.rint(hazard, out=hazard), unit, out=hazard)), unit
+
+
+@lean_kernel
+def draw_resistance(
+    status: IntArray, resistance: FloatArray, pressure: FloatArray, key: int
+) -> None:
+    draws = luck.stream(key, luck.RESISTANCE, 0)
+    for node in range(len(status)):
+        pressure[node] = 0.0
+        resistance[node] = luck.exponential(draws, node) if status[node] == SUSCEPTIBLE else np.inf
+
+
+@lean_kernel
+def press(neighbours: IntArray, hazard: FloatArray, sign: float, pressure: FloatArray) -> None:
+    """Add or, with `sign` -1, remove one node's pressure on its neighbours."""
+    for arc in range(len(neighbours)):
+        pressure[np.uint32(neighbours[arc])] += sign * hazard[arc]
+
+
+@lean_kernel
+def wear(resistance: FloatArray, pressure: FloatArray, fallen: IntArray) -> int:
+    """Apply a step of pressure. List the nodes that give way, and return how many."""
+    count = 0
+    for first in range(0, len(resistance), 64):
+        left, load = resistance[first : first + 64], pressure[first : first + 64]
+        mask = 0
+        for i in range(len(left)):
+            left[i] -= load[i]
+            mask |= int(left[i] < 0) << i
+        count = _list_bits(mask, first, fallen, count)
+    return count
+
+
+@lean_kernel
+def try_chances(chances: FloatArray, draws: int, succeeded: IntArray) -> int:
+    """List the nodes whose chance comes up, and return how many."""
+    tried = 0
+    for first in range(0, len(chances), 64):
+        block = chances[first : first + 64]
+        mask = 0
+        for i in range(len(block)):
+            mask |= int(block[i] > 0) << i
+        tried = _list_bits(mask, first, succeeded, tried)
+    count = 0
+    for node in succeeded[:tried]:
+        succeeded[count] = node
+        count += luck.uniform(draws, node) < chances[node]
+    return count
+
+
+@lean_kernel
+def _list_bits(mask: int, first: int, out: IntArray, count: int) -> int:
+    """Testing 64 nodes at once into a mask spares a hard-to-predict branch for each."""
+    while mask:
+        out[count] = first + trailing_zeros(mask)
+        count += 1
+        mask &= mask - 1
+    return count

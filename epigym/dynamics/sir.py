@@ -1,0 +1,109 @@
+"""The generalised SIR process of Lokhov and Saad (2017), in synchronous steps.
+
+A susceptible node is infected by its neighbours, activates by itself with its seeding chance
+(ν), or is vaccinated with its dose (μ). Vaccination wins a tie.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epigym.dynamics.nodes import INFECTED, RECOVERED, SUSCEPTIBLE, VACCINATED
+from epigym.dynamics.pressure import draw_resistance, press, try_chances, wear
+from epigym.support import luck
+from epigym.support.arrays import FloatArray, IntArray
+from epigym.support.jit import lean_kernel
+
+
+class Process(NamedTuple):
+    start: IntArray
+    neighbour: IntArray
+    hazard: FloatArray  # per arc
+    recovery: float
+    deadline: IntArray  # a node counts if it is infected by this step
+
+
+class State(NamedTuple):
+    status: IntArray
+    resistance: FloatArray
+    pressure: FloatArray
+    recovers_at: IntArray
+    changed: IntArray
+    totals: FloatArray
+    curve: FloatArray
+
+
+def new_state(batch: int, n_nodes: int, horizon: int) -> State:
+    shape = (batch, n_nodes)
+    return State(
+        status=np.zeros(shape, np.uint8),
+        resistance=np.zeros(shape),
+        pressure=np.zeros(shape),
+        recovers_at=np.zeros(shape, np.int32),
+        changed=np.zeros(shape, np.int32),
+        totals=np.zeros((batch, 1)),
+        curve=np.zeros((batch, horizon + 1)),
+    )
+
+
+@lean_kernel
+def settle(process: Process, state: State, row: int, key: int, step: int) -> None:
+    """Draw the luck that goes with the nodes' present states."""
+    status = state.status[row]
+    draw_resistance(status, state.resistance[row], state.pressure[row], key)
+    infected = 0
+    for node in range(len(status)):
+        if status[node] == INFECTED:
+            state.changed[row, infected] = node
+            infected += 1
+    on_time = _infect(process, state, row, state.changed[row, :infected], key, step)
+    if step == 0:
+        state.totals[row, 0] = on_time
+    state.curve[row, step] = infected / len(status)
+
+
+@lean_kernel
+def advance(
+    process: Process,
+    state: State,
+    row: int,
+    key: int,
+    step: int,
+    seeding: FloatArray,
+    doses: FloatArray,
+) -> None:
+    """Go from `step` to the next. Either control may be an empty array."""
+    status, resistance, changed = state.status[row], state.resistance[row], state.changed[row]
+    for node in changed[: try_chances(doses, luck.stream(key, luck.DOSE, step), changed)]:
+        if status[node] == SUSCEPTIBLE:
+            status[node] = VACCINATED
+            resistance[node] = np.inf
+    for node in changed[: try_chances(seeding, luck.stream(key, luck.SEEDING, step), changed)]:
+        if status[node] == SUSCEPTIBLE:
+            resistance[node] = -1.0
+    gained = wear(resistance, state.pressure[row], changed)
+    state.totals[row, 0] += _infect(process, state, row, changed[:gained], key, step + 1)
+    if process.recovery > 0:
+        for node in range(len(status)):
+            if status[node] == INFECTED and state.recovers_at[row, node] == step + 1:
+                status[node] = RECOVERED
+                gained -= 1
+                arcs = slice(process.start[node], process.start[node + 1])
+                press(process.neighbour[arcs], process.hazard[arcs], -1.0, state.pressure[row])
+    n_nodes = len(status)
+    state.curve[row, step + 1] = (round(state.curve[row, step] * n_nodes) + gained) / n_nodes
+
+
+@lean_kernel
+def _infect(process: Process, state: State, row: int, nodes: IntArray, key: int, step: int) -> int:
+    """Return how many of the nodes meet their deadline."""
+    draws = luck.stream(key, luck.RECOVERY, 0)
+    on_time = 0
+    for node in nodes:
+        state.status[row, node] = INFECTED
+        state.resistance[row, node] = np.inf
+        state.recovers_at[row, node] = step + luck.steps_until(process.recovery, draws, node)
+        on_time += step <= process.deadline[node]
+        arcs = slice(process.start[node], process.start[node + 1])
+        press(process.neighbour[arcs], process.hazard[arcs], 1.0, state.pressure[row])
+    return on_time

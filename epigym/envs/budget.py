@@ -1,0 +1,133 @@
+"""The budget rule: the one place where a request becomes an allocation."""
+
+import numpy as np
+
+from epigym.envs.records import Book, Rule
+from epigym.support import luck
+from epigym.support.arrays import FloatArray, IntArray
+from epigym.support.jit import lean_kernel, summing_kernel
+
+
+@lean_kernel
+def grant(rule: Rule, book: Book, row: int, request: FloatArray, allocation: FloatArray) -> None:
+    """Drop what is ineligible, and cut the rest down to each region's budget."""
+    eligible = book.eligible[row]
+    amounts = rule.amounts[min(book.step[row], len(rule.amounts) - 1)]
+    for unit in range(len(request)):
+        wanted = min(max(request[unit], 0.0), 1.0)
+        allocation[unit] = wanted if (eligible[unit] != 0) & rule.divisible else 0.0
+    for region in range(len(amounts)):
+        if not rule.divisible:
+            count = places(amounts[region], len(request))
+            asked = rank_requests(rule, book, row, request, region, count)
+            for unit in book.queue[row, max(asked - count, 0) : asked]:
+                allocation[unit] = 1.0
+        elif len(rule.region) == 0:
+            project(allocation, amounts[region])
+        else:
+            _divide(rule, eligible, region, amounts[region], allocation, book.share[row])
+
+
+@lean_kernel
+def places(amount: float, n_units: int) -> int:
+    """The whole units that a budget pays for, forgiving the rounding in a percentage."""
+    return int(min(amount + 1e-9, n_units))
+
+
+@summing_kernel
+def project(values: FloatArray, budget: float) -> None:
+    """Lower all entries by one amount, stopping at zero, until they fit (Michelot, 1986)."""
+    level, above = 0.0, len(values) + 1
+    while True:
+        total, count = 0.0, 0
+        for i in range(len(values)):
+            total += values[i] if values[i] > level else 0.0
+            count += values[i] > level
+        if total <= budget and level == 0:
+            return
+        if count >= above or count == 0 or budget <= 0:
+            break
+        level, above = (total - budget) / count, count
+    for i in range(len(values)):
+        values[i] = max(values[i] - level, 0.0) if budget > 0 else 0.0
+
+
+@lean_kernel
+def _divide(
+    rule: Rule,
+    eligible: IntArray,
+    region: int,
+    budget: float,
+    allocation: FloatArray,
+    extra: FloatArray,
+) -> None:
+    """Pay the lower bounds first, then share what is left among the requests above them."""
+    count, floor = 0, 0.0
+    for unit in range(len(allocation)):
+        if eligible[unit] and rule.region[unit] == region:
+            extra[count] = max(min(allocation[unit], rule.upper[unit]) - rule.lower[unit], 0.0)
+            floor += rule.lower[unit]
+            count += 1
+    project(extra[:count], max(budget - floor, 0.0))
+    afforded = 1.0 if floor <= budget else budget / floor
+    count = 0
+    for unit in range(len(allocation)):
+        if eligible[unit] and rule.region[unit] == region:
+            allocation[unit] = afforded * rule.lower[unit] + extra[count]
+            count += 1
+
+
+@lean_kernel
+def rank_requests(
+    rule: Rule, book: Book, row: int, request: FloatArray, region: int, needed: int
+) -> int:
+    """List a region's eligible requests in `book.queue`, and return how many there are.
+
+    If they outnumber `needed`, the highest `needed` end the list, the very highest last.
+    """
+    rank, queue, eligible = book.rank[row], book.queue[row], book.eligible[row]
+    count = 0
+    for unit in range(len(request)):
+        queue[count] = unit
+        local = len(rule.region) == 0 or rule.region[unit] == region
+        count += (request[unit] > 0) & (eligible[unit] != 0) & local
+    if count > needed:
+        sort_highest(
+            request,
+            luck.stream(book.key[row], luck.TIE, book.step[row]),
+            rank[:count],
+            queue,
+            needed,
+        )
+    return count
+
+
+@lean_kernel
+def sort_highest(
+    request: FloatArray, ties: int, rank: IntArray, queue: IntArray, needed: int
+) -> None:
+    """Heapsort, stopped after `needed` entries."""
+    count = len(rank)
+    for i in range(count):
+        # Positive floats order as their bits do, which leaves 32 bits for breaking ties.
+        height = np.int64(np.float32(request[queue[i]]).view(np.int32))
+        rank[i] = (height << 32) | (luck.bits(ties, queue[i]) >> 31)
+    for root in range(count // 2 - 1, -1, -1):
+        _sift(rank, queue, root, count)
+    for end in range(count - 1, count - 1 - needed, -1):
+        rank[0], rank[end] = rank[end], rank[0]
+        queue[0], queue[end] = queue[end], queue[0]
+        _sift(rank, queue, 0, end)
+
+
+@lean_kernel
+def _sift(rank: IntArray, queue: IntArray, root: int, end: int) -> None:
+    height, unit = rank[root], queue[root]
+    child = 2 * root + 1
+    while child < end:
+        child += rank[min(child + 1, end - 1)] > rank[child]
+        if rank[child] <= height:
+            break
+        rank[root], queue[root] = rank[child], queue[child]
+        root, child = child, 2 * child + 1
+    rank[root], queue[root] = height, unit

@@ -1,0 +1,175 @@
+"""A batch of episodes of one problem. Every environment, game and look-ahead runs on this."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+
+from epigym.envs.problem import Problem
+from epigym.envs.records import FINISHED, LOADED, NEW, Output, Rule, new_book
+from epigym.support import luck
+from epigym.support.arrays import Array, BoolArray, FloatArray, Observation
+from epigym.support.errors import EpigymError
+from epigym.support.threads import in_parallel, thread_count
+
+_NO_ACTIONS = np.empty((0, 0), np.float32)
+_ENTRIES_PER_THREAD = 16_000  # below this, waking a thread costs more than it saves
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """An episode's state without its luck."""
+
+    problem: Problem
+    state: dict[str, Array]
+    book: dict[str, Array]
+
+
+class Engine:
+    """Each call runs one kernel over the batch, and returns arrays that nothing else holds."""
+
+    def __init__(self, problem: Problem, batch: int = 1, rule: Rule | None = None) -> None:
+        self.problem, self.batch, self.rule = problem, batch, rule
+        self.state = problem.new_state(batch)
+        self.book = new_book(batch, problem.network.n_nodes, problem.action_size, problem.watch)
+        self._prepare()
+
+    def reset(self, seeds: Iterable[int | None], rows: Iterable[int] | None = None) -> Output:
+        """Start new episodes. Where a seed is None, the next follows from the last seed given."""
+        for row, seed in zip(range(self.batch) if rows is None else rows, seeds, strict=True):
+            if seed is not None:
+                self.book.seed[row], self.book.episode[row] = luck.as_seed(seed), 0
+            self.book.phase[row] = NEW
+        return self.look()
+
+    def look(self, restart: bool = False) -> Output:
+        """Observe without stepping; with `restart`, finished episodes first make way for new."""
+        return self._run(_NO_ACTIONS, restart)
+
+    def step(self, actions: FloatArray, restart: bool = False) -> Output:
+        """Step the running episodes. Finished ones stay as they are, unless `restart`."""
+        return self._run(actions, restart)
+
+    def checked(self, action: Any, shape: tuple[int, ...]) -> FloatArray:
+        """A user's action in the form that `step` takes."""
+        try:
+            array = np.asarray(action, dtype=np.float32, order="C")
+        except (TypeError, ValueError) as error:
+            raise EpigymError(f"the action must be an array of numbers: {error}") from error
+        if array.shape != shape:
+            raise EpigymError(f"the action has shape {array.shape}, but must have shape {shape}")
+        return array.reshape(self._allocation_shape)
+
+    @property
+    def finished(self) -> BoolArray:
+        done: BoolArray = self.book.phase == FINISHED
+        return done
+
+    def observation(self, out: Output, rows: Any = slice(None)) -> Observation:
+        nodes, units, scalars = self._fields
+        obs = {name: out.nodes[i, rows] for i, name in nodes}
+        for i, name in units:
+            obs[name] = out.units[i, rows]
+        for i, name in scalars:
+            obs[name] = out.scalars[i, rows]
+        return obs
+
+    def results(self, rows: Any = slice(None)) -> dict[str, Any]:
+        """The objective and its companions, as they stand."""
+        totals = self.state.totals[rows].T.copy()
+        values = totals.tolist() if totals.ndim == 1 else totals
+        return dict(
+            zip(self.problem.totals, values, strict=True), curve=self.state.curve[rows].copy()
+        )
+
+    def save(self, row: int) -> Snapshot:
+        names = (*self.problem.saved, "totals", "curve")
+        return Snapshot(
+            self.problem,
+            {name: getattr(self.state, name)[row].copy() for name in names},
+            {
+                name: getattr(self.book, name)[row].copy()
+                for name in ("step", "phase", "paid", "reports")
+            },
+        )
+
+    def restore(self, snapshot: Snapshot, seeds: Iterable[int]) -> Output:
+        """Put every episode in the saved state, each with fresh luck from its seed."""
+        keys = self._fresh_keys(seeds)
+        for record, arrays in ((self.state, snapshot.state), (self.book, snapshot.book)):
+            for name, array in arrays.items():
+                getattr(record, name)[:] = array
+        self.book.key[:] = keys
+        self.book.phase[self.book.phase != FINISHED] = LOADED
+        return self.look()
+
+    def assume(self, obs: Observation, seeds: Iterable[int]) -> Output:
+        """Put the episodes in the observed state or states, with fresh luck, to look ahead.
+
+        From there `totals` differ from a real episode's by a constant.
+        """
+        self.book.key[:] = self._fresh_keys(seeds)
+        self.state.totals[:] = self.book.paid[:] = 0
+        self.problem.assume(self.state, obs)
+        self.book.step[:] = self.problem.step_of(obs)
+        self.book.phase[:] = LOADED
+        return self.look()
+
+    def _fresh_keys(self, seeds: Iterable[int]) -> list[int]:
+        """In a domain of their own, so that no seed replays a live episode."""
+        return [luck.stream(luck.as_seed(seed), luck.RESTORE, 0) for seed in seeds]
+
+    def _prepare(self) -> None:
+        problem, batch = self.problem, self.batch
+        self.model = problem.model if self.rule is None else problem.model._replace(rule=self.rule)
+        groups = (problem.node_fields, problem.unit_fields, problem.scalar_fields)
+        sizes = (problem.network.n_nodes, problem.action_size, 1)
+        self._fields = [list(enumerate(names)) for names in groups]
+        self._shapes = [(len(names), batch, n) for names, n in zip(groups, sizes, strict=True)]
+        self._allocation_shape = (batch, problem.action_size)
+        work = batch * problem.work_per_step // _ENTRIES_PER_THREAD
+        parts = max(1, min(thread_count(), batch, work))
+        self._cuts = [batch * part // parts for part in range(parts + 1)]
+        self._drive = self._entry_point()
+
+    def _entry_point(self) -> Any:
+        """The compiled code itself. Going round numba's dispatch saves most of a small step."""
+        driver: Any = type(self.problem).driver
+        if not hasattr(driver, "compile"):
+            return driver
+        example = (self.model, self.state, self.book, _NO_ACTIONS, self._output(0), False, 0, 0)
+        return driver.compile(tuple(map(numba.typeof, example)))
+
+    def _output(self, rows: int) -> Output:
+        nodes, units, scalars = self._shapes
+        return Output(
+            np.empty(nodes, np.float32),
+            np.empty(units, np.float32),
+            np.empty(scalars, np.float32),
+            np.empty((rows, units[2])),
+            np.empty(rows),
+        )
+
+    def _run(self, actions: FloatArray, restart: bool) -> Output:
+        out, cuts = self._output(len(actions)), self._cuts
+        shared = (self.model, self.state, self.book, actions, out, restart)
+        if len(cuts) == 2:
+            accepted = self._drive(*shared, 0, self.batch)
+        else:
+            accepted = all(
+                in_parallel(lambda i: self._drive(*shared, cuts[i], cuts[i + 1]), len(cuts) - 1)
+            )
+        if not accepted:
+            raise EpigymError(
+                f"the action holds NaN, at entry {np.argwhere(np.isnan(actions))[0, 1]}"
+            )
+        return out
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("problem", "batch", "rule", "state", "book")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._prepare()

@@ -1,0 +1,185 @@
+"""A problem: the frozen record of network and parameters that policies are given."""
+
+import dataclasses
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+from gymnasium import spaces
+
+from epigym.dynamics.nodes import Origin
+from epigym.envs import arguments
+from epigym.envs.driver import Driver
+from epigym.envs.records import Model, Rule, Watch
+from epigym.networks.network import Network
+from epigym.support import checks
+from epigym.support.arrays import BoolArray, FloatArray, IntArray, Observation, frozen
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """The fields are a task's arguments as given; the properties are their checked forms.
+
+    A unit is what one entry of the action stands for: a node, or in some tasks an edge.
+    """
+
+    task: ClassVar[str]
+    default_network: ClassVar[str] = "karate"
+    objective: ClassVar[str]
+    maximize: ClassVar[bool] = False
+    node_fields: ClassVar[tuple[str, ...]]
+    unit_fields: ClassVar[tuple[str, ...]] = ("eligible",)
+    scalar_fields: ClassVar[tuple[str, ...]] = ("time_left",)
+    totals: ClassVar[tuple[str, ...]] = ("objective",)
+    saved: ClassVar[tuple[str, ...]] = ("status",)  # the state's arrays that `settle` needs
+    driver: ClassVar[Driver]
+
+    network: Network
+    budget: Any
+
+    def __post_init__(self) -> None:
+        _ = self.model
+
+    # What a task defines.
+
+    def process(self) -> Any:
+        """The fixed arrays of the task's dynamics."""
+        raise NotImplementedError
+
+    def new_state(self, batch: int) -> Any:
+        raise NotImplementedError
+
+    def assume(self, state: Any, obs: Observation) -> None:
+        """Set the saved arrays of every episode in `state` to what is observed."""
+        raise NotImplementedError
+
+    @property
+    def n_steps(self) -> int:
+        """The most decisions that an episode can take."""
+        raise NotImplementedError
+
+    @property
+    def curve_times(self) -> FloatArray:
+        """The times at which `info["curve"]` is sampled."""
+        return np.arange(self.n_steps + 1.0)
+
+    @property
+    def reward_unit(self) -> float:
+        """The rewards of an episode add up to the objective over this, negated if it is a loss."""
+        return 1.0
+
+    @property
+    def on_edges(self) -> bool:
+        return False
+
+    @property
+    def action_size(self) -> int:
+        """The length of an action: `n_units`, plus any padding."""
+        return self.n_units
+
+    @property
+    def work_per_step(self) -> int:
+        """Roughly how many array entries a step touches, for deciding whether to use threads."""
+        return self.action_size
+
+    @cached_property
+    def origin(self) -> Origin:
+        return arguments.origin(getattr(self, "initial_infected", 0), self.network)
+
+    @cached_property
+    def limits(self) -> tuple[FloatArray, FloatArray] | None:
+        """The least and the most that each unit can be given, if not 0 and 1."""
+        return None
+
+    @cached_property
+    def reachable(self) -> BoolArray:
+        """The units that can ever be given anything."""
+        return np.arange(self.action_size) < self.n_units
+
+    @cached_property
+    def amounts(self) -> FloatArray:
+        """The budget by step. The last entry holds for all later steps."""
+        return arguments.schedule(self.budget, self.n_units, self.n_steps)
+
+    @cached_property
+    def watch(self) -> Watch:
+        return Watch()
+
+    # What follows from those.
+
+    @property
+    def n_units(self) -> int:
+        return self.network.n_edges if self.on_edges else self.network.n_nodes
+
+    @cached_property
+    def is_divisible(self) -> bool:
+        return checks.flag("divisible", getattr(self, "divisible", False))
+
+    def budget_at(self, step: int) -> float:
+        """What can be spent at a step. With indivisible resources it is a whole number."""
+        amount = float(self.amounts[min(step, len(self.amounts) - 1)])
+        return amount if self.is_divisible else float(np.floor(amount + 1e-9))
+
+    def step_of(self, obs: Observation) -> IntArray:
+        """How many decisions each observed episode has taken."""
+        return np.rint((1 - obs["time_left"][..., 0].astype(float)) * self.n_steps).astype(int)
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Do work that depends only on the problem once, for all policies and episodes."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        result: T = self._shared[key]
+        return result
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    def rule(self, region: IntArray | None = None, amounts: FloatArray | None = None) -> Rule:
+        """The budget rule; for one authority, or for each unit's `region` with its `amounts`."""
+        size = 0 if region is None and self.limits is None else self.action_size
+        lower, upper = self.limits or (np.zeros(size), np.ones(size))
+        return Rule(
+            frozen(self.amounts[:, None] if amounts is None else amounts),
+            self.is_divisible,
+            frozen(lower),
+            frozen(upper),
+            frozen(np.zeros(size, np.int32) if region is None else region.astype(np.int32)),
+        )
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(
+            self.process(),
+            self.origin,
+            frozen(self.reachable.view(np.uint8)),
+            self.rule(),
+            self.watch,
+            self.n_steps,
+            (1 if self.maximize else -1) / self.reward_unit,
+        )
+
+    def action_space(self) -> spaces.Box:
+        return spaces.Box(-1, 1, (self.action_size,), np.float32)
+
+    def observation_space(self) -> spaces.Dict:
+        sizes = (
+            dict.fromkeys(self.node_fields, self.network.n_nodes)
+            | dict.fromkeys(self.unit_fields, self.action_size)
+            | dict.fromkeys(self.scalar_fields, 1)
+        )
+        return spaces.Dict({name: spaces.Box(0, 1, (n,), np.float32) for name, n in sizes.items()})
+
+    @cached_property
+    def _shared(self) -> dict[Hashable, Any]:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Derived arrays are made again on demand: they may hold addresses of compiled code.
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self

@@ -1,0 +1,54 @@
+"""The Gymnasium environment of every task: a batch of one."""
+
+from typing import Any
+
+import gymnasium
+
+from epigym.envs.engine import Engine
+from epigym.envs.problem import Problem
+from epigym.envs.records import FINISHED, RUNNING
+from epigym.envs.registry import make_problem
+from epigym.support import luck
+from epigym.support.arrays import FloatArray, Observation
+from epigym.support.errors import EpigymError
+
+
+class TaskEnv(gymnasium.Env[Observation, FloatArray]):
+    """Make one with `gymnasium.make("epigym/Vaccination-v0", ...)`."""
+
+    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+
+    def __init__(self, task: str, render_mode: str | None = None, **arguments: Any) -> None:
+        self._engine = Engine(make_problem(task, **arguments))
+        self._shape = (self.problem.action_size,)
+        self._seeded = False
+        self.action_space = self.problem.action_space()
+        self.observation_space = self.problem.observation_space()
+        self.render_mode = render_mode
+
+    @property
+    def problem(self) -> Problem:
+        """The network and parameters of the present episode."""
+        return self._engine.problem
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        if seed is not None:
+            seed = luck.as_seed(seed)
+            super().reset(seed=seed)
+        elif not self._seeded:
+            seed = int(self.np_random.integers(2**63))
+        self._seeded = True
+        return self._engine.observation(self._engine.reset([seed]), 0), {}
+
+    def step(self, action: FloatArray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        engine = self._engine
+        if engine.book.phase[0] != RUNNING:
+            raise EpigymError("no episode is running: call reset() first")
+        out = engine.step(engine.checked(action, self._shape))
+        info = {"allocation": out.allocation[0]}
+        terminated = engine.book.phase.item() == FINISHED
+        if terminated:
+            info |= engine.results(0)
+        return engine.observation(out, 0), out.reward.item(), terminated, False, info

@@ -1,0 +1,103 @@
+"""What the tasks on the generalised SIR process have in common."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epigym.dynamics import sir
+from epigym.dynamics.nodes import INFECTED, RECOVERED, SUSCEPTIBLE, VACCINATED, infect_origin
+from epigym.dynamics.pressure import hazards
+from epigym.envs import arguments
+from epigym.envs.records import Book, Model, Output
+from epigym.envs.surveillance import Surveilled, mark_eligible, show_states, survey
+from epigym.support import checks
+from epigym.support.arrays import BoolArray, FloatArray, IntArray, Observation, frozen
+from epigym.support.errors import EpigymError
+from epigym.support.jit import lean_kernel
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SIRProblem(Surveilled):
+    transmission: Any = 0.2
+    horizon: int = 10
+    initial_infected: Any = 1
+    controllable: Any = None
+    bounds: Any = None
+    divisible: bool = True
+
+    @cached_property
+    def n_steps(self) -> int:
+        return checks.whole("horizon", self.horizon, 1, 1_000_000)
+
+    @cached_property
+    def chance(self) -> FloatArray:
+        """The chance per step of transmission along each of `network.outgoing`."""
+        return frozen(arguments.per_arc(self.transmission, self.network))
+
+    @cached_property
+    def recovery_chance(self) -> float:
+        return checks.probability("recovery", getattr(self, "recovery", 0.0))
+
+    @cached_property
+    def deadline(self) -> IntArray:
+        """The step by which each node's infection counts toward the objective; -1 for never."""
+        return frozen(np.full(self.network.n_nodes, self.n_steps, np.int32))
+
+    @cached_property
+    def limits(self) -> tuple[FloatArray, FloatArray] | None:
+        if self.bounds is None:
+            return None
+        pair = isinstance(self.bounds, tuple) and len(self.bounds) == 2
+        low, high = self.bounds if pair else (0, self.bounds)
+        lower = arguments.per_node("bounds", low, self.network, high=1, default=0)
+        upper = arguments.per_node("bounds", high, self.network, high=1, default=1)
+        if (lower > upper).any():
+            label = self.network.labels[np.argmax(lower > upper)]
+            raise EpigymError(f"bounds: node {label!r} has its lower bound above its upper")
+        if not self.is_divisible and (lower.any() or (upper % 1).any()):
+            raise EpigymError("with divisible=False, bounds can only be upper bounds of 0 or 1")
+        return lower, upper
+
+    @cached_property
+    def reachable(self) -> BoolArray:
+        mask = np.full(self.network.n_nodes, self.controllable is None)
+        if self.controllable is not None:
+            mask[arguments.node_indices("controllable", self.controllable, self.network)] = True
+        return mask if self.limits is None else mask & (self.limits[1] > 0)
+
+    @property
+    def reward_unit(self) -> float:
+        return max(1, int((self.deadline >= 0).sum()))
+
+    def process(self) -> sir.Process:
+        arcs = self.network.outgoing
+        hazard, _ = hazards(self.chance, int(np.diff(self.network.incoming.start).max()))
+        return sir.Process(arcs.start, arcs.node, hazard, self.recovery_chance, self.deadline)
+
+    def new_state(self, batch: int) -> sir.State:
+        return sir.new_state(batch, self.network.n_nodes, self.n_steps)
+
+    def assume(self, state: sir.State, obs: Observation) -> None:
+        codes = {"infected": INFECTED, "recovered": RECOVERED, "vaccinated": VACCINATED}
+        state.status[:] = sum(obs[name] * code for name, code in codes.items() if name in obs)
+
+
+@lean_kernel
+def begin(model: Model, state: sir.State, book: Book, row: int) -> None:
+    infect_origin(model.origin, state.status[row], book.key[row])
+    survey(model.watch, book, row, state.status[row], 0)
+
+
+@lean_kernel
+def settle(model: Model, state: sir.State, book: Book, row: int) -> None:
+    sir.settle(model.process, state, row, book.key[row], book.step[row])
+
+
+@lean_kernel
+def show(model: Model, state: sir.State, book: Book, row: int, out: Output) -> None:
+    # The fields are in the order of the state codes.
+    for code in range(len(out.nodes)):
+        show_states(model.watch, book, row, state.status[row], code, out.nodes[code, row])
+    mark_eligible(book, row, out.nodes[SUSCEPTIBLE, row], model.controllable)

@@ -1,0 +1,86 @@
+"""Base classes for policies. Any callable from observation to action is a policy too."""
+
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from epigym.envs.problem import Problem
+from epigym.policies.ranking import as_priorities, fill_in_order
+from epigym.support import luck
+from epigym.support.arrays import FloatArray, IntArray, Observation
+
+P = TypeVar("P", bound=Problem)
+
+
+class Policy(Generic[P]):
+    """Gets a problem and observations, and returns actions.
+
+    Subclasses write `act` for a batch of episodes, and so serve both one episode at a time,
+    through `reset` and calling, and many at once, through `reset_batch` and `act_batch`.
+    """
+
+    def __init__(self, problem: P) -> None:
+        self.problem = problem
+        self.seeds: IntArray = np.zeros(1, np.int64)
+        self.step = 0
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Do the work that depends only on the problem. Runs again when the problem changes."""
+
+    def act(self, obs: Observation) -> FloatArray:
+        """Actions for observations that have one row per episode. One row serves for all.
+
+        A row's action must depend on that row and its entry of `seeds` alone.
+        """
+        raise NotImplementedError
+
+    def draws(self, size: int) -> FloatArray:
+        """Uniform random numbers for this step, one row per episode."""
+        return luck.policy_draws(self.seeds, self.step, size)
+
+    def reset(self, seed: int | None = None, problem: P | None = None) -> None:
+        """Begin an episode; on a new problem, if the network has changed."""
+        if seed is None:
+            seed = int(np.random.default_rng().integers(2**63))
+        self.reset_batch([seed], problem)
+
+    def reset_batch(self, seeds: Sequence[int], problem: P | None = None) -> None:
+        self.seeds = np.array([luck.as_seed(seed) for seed in seeds], np.int64)
+        self.step = 0
+        if problem is not None and problem is not self.problem:
+            self.problem = problem
+            self.prepare()
+
+    def __call__(self, obs: Observation) -> FloatArray:
+        action: FloatArray = self.act_batch({name: x[None] for name, x in obs.items()})[0]
+        return action
+
+    def act_batch(self, obs: Observation) -> FloatArray:
+        problem = self.problem
+        actions = np.zeros((len(obs["eligible"]), problem.action_size), np.float32)
+        if problem.n_units < problem.action_size:
+            obs = obs | {name: obs[name][:, : problem.n_units] for name in problem.unit_fields}
+        actions[:, : problem.n_units] = self.act(obs)
+        self.step += 1
+        return actions
+
+
+class RankingPolicy(Policy[P]):
+    """Spends the budget on the eligible nodes (or edges) with the highest scores."""
+
+    def scores(self, obs: Observation) -> FloatArray:
+        """One row of scores per episode, or a single row for all."""
+        raise NotImplementedError
+
+    def act(self, obs: Observation) -> FloatArray:
+        eligible = obs["eligible"] > 0
+        scores = np.require(np.broadcast_to(self.scores(obs), eligible.shape), float, ["C", "W"])
+        if not self.problem.is_divisible:
+            return as_priorities(scores, eligible)
+        amounts, rule = self.problem.amounts, self.problem.model.rule
+        budgets = amounts[np.minimum(self.problem.step_of(obs), len(amounts) - 1)]
+        return fill_in_order(
+            scores, eligible, budgets, rule.lower, rule.upper, self.seeds, self.step
+        )

@@ -1,0 +1,64 @@
+"""From scores to actions."""
+
+import numpy as np
+
+from epigym.support import luck
+from epigym.support.arrays import BoolArray, FloatArray, IntArray
+from epigym.support.jit import kernel
+
+
+@kernel
+def as_priorities(scores: FloatArray, eligible: BoolArray) -> FloatArray:
+    """Squeeze each row's eligible scores into (0, 1], in order. The environment breaks ties."""
+    actions = np.zeros(scores.shape, np.float32)
+    for row in range(len(scores)):
+        low, high = np.inf, -np.inf
+        for unit in range(scores.shape[1]):
+            counted = eligible[row, unit] & np.isfinite(scores[row, unit])
+            low = min(low, scores[row, unit] if counted else np.inf)
+            high = max(high, scores[row, unit] if counted else -np.inf)
+        low, scale = (low, 0.5 / (high - low)) if high > low else (0.0, 0.0)
+        for unit in range(scores.shape[1]):
+            # Counting up from near zero, where float32 is finest, keeps small scores apart.
+            score = scores[row, unit]
+            height = 1e-30 + (score - low) * scale if np.isfinite(score) else np.sign(score)
+            actions[row, unit] = height if eligible[row, unit] else 0.0
+    return actions
+
+
+@kernel
+def fill_in_order(
+    scores: FloatArray,
+    eligible: BoolArray,
+    budgets: FloatArray,
+    lower: FloatArray,
+    upper: FloatArray,
+    seeds: IntArray,
+    step: int,
+) -> FloatArray:
+    """Give the best units all that they can take until the budget is gone; ties at random."""
+    actions = np.zeros(scores.shape, np.float32)
+    for row in range(len(scores)):
+        units = np.flatnonzero(eligible[row] & (scores[row] != -np.inf))
+        left = budgets[row] - (lower[eligible[row]].sum() if len(lower) else 0.0)
+        if np.isnan(scores[row][units]).any():
+            actions[row] = np.nan
+        if left <= 0 or np.isnan(actions[row, 0]):
+            continue
+        if not len(upper) and left < len(units):
+            # Only the marginal score's ties need ordering.
+            cut = -np.partition(-scores[row][units], int(left))[int(left)]
+            sure = units[scores[row][units] > cut]
+            actions[row][sure] = 1.0
+            left -= len(sure)
+            units = units[scores[row][units] == cut]
+        ties = luck.stream(seeds[row % len(seeds)], luck.POLICY, -1 - step)
+        units = units[np.argsort(np.array([luck.bits(ties, unit) for unit in units]))]
+        for unit in units[np.argsort(-scores[row][units], kind="mergesort")]:
+            floor, cap = (lower[unit], upper[unit]) if len(upper) else (0.0, 1.0)
+            extra = min(cap - floor, left)
+            actions[row, unit] = floor + extra
+            left -= extra
+            if left <= 1e-12:
+                break
+    return actions

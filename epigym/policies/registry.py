@@ -1,0 +1,105 @@
+"""Finding policies: by name through entry points, as `module:callable`, or in a file."""
+
+import functools
+import inspect
+import os
+import pkgutil
+import sys
+from collections.abc import Callable
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epigym.support.calls import parse_call
+from epigym.support.errors import EpigymError, check_keywords, require, unknown
+
+if TYPE_CHECKING:
+    from epigym.envs.problem import Problem
+
+_FILES = (".safetensors", ".zip")
+
+
+def make_policy(policy: Any, env: Any, **options: Any) -> Any:
+    """A policy for an environment or a problem.
+
+    `policy` is a name, `"module:callable"`, the path of a checkpoint or of a Stable-Baselines3
+    model, a policy class, or a function of the problem that returns a policy. Options are
+    keywords, or part of the text: `"ci(radius=4)"`. A ready policy is returned as it is.
+    """
+    problem = problem_of(env)
+    name = getattr(policy, "__name__", "the policy")
+    if isinstance(policy, str | os.PathLike):
+        text = os.fspath(policy)
+        name, positional, written = (text, [], {}) if os.path.exists(text) else parse_call(text)
+        if positional:
+            raise EpigymError(f"the options in {text!r} must be written NAME=VALUE")
+        options = written | options
+        policy = _find(name, problem.task)
+    elif hasattr(policy, "predict") and not callable(policy):
+        policy = functools.partial(_agents().ModelPolicy, model=policy)
+    if not callable(policy):
+        raise EpigymError(f"a policy must be a name or a callable, not {policy!r}")
+    if not _is_factory(policy):
+        if options:
+            raise EpigymError(f"{name} takes no options, but got {list(options)}")
+        return policy
+    check_keywords(policy, options, f"option of {name}")
+    return policy(problem, **options)
+
+
+def problem_of(env: Any) -> "Problem":
+    """The problem behind an environment, through any wrappers."""
+    inner = getattr(env, "unwrapped", env)
+    problem: Problem = getattr(inner, "problem", inner)
+    if not hasattr(problem, "task"):
+        raise EpigymError(f"expected an epigym environment or problem, not {env!r}")
+    return problem
+
+
+def offered(task: str) -> dict[str, EntryPoint]:
+    """The installed policies for a task, by name."""
+    family = task.rpartition("-v")[0]
+    found = {}
+    for point in sorted(_entry_points(), key=lambda point: "." in point.name):
+        scope, _, name = point.name.rpartition(".")
+        if scope in ("", family, task):
+            found[name] = point
+    return found
+
+
+@functools.cache
+def _entry_points() -> tuple[EntryPoint, ...]:
+    return tuple(entry_points(group="epigym.policies"))
+
+
+def _find(name: str, task: str) -> Any:
+    policies = offered(task)
+    if name in policies:
+        if policies[name].extras:
+            require(policies[name].module, policies[name].extras[0])
+        return policies[name].load()
+    if name.endswith(_FILES) or os.path.isdir(name) or os.sep in name:
+        if not os.path.exists(name):
+            raise EpigymError(f"there is no policy file {name}")
+        return functools.partial(_agents().load_policy, path=Path(name))
+    if ":" not in name:
+        raise unknown(f"policy for {task}:", name, policies)
+    # As with `python -m`, modules in the working folder can be imported.
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return pkgutil.resolve_name(name.replace(".py:", ":"))
+    except Exception as error:
+        raise EpigymError(f"cannot load the policy {name!r}: {error}") from error
+
+
+def _agents() -> Any:
+    return require("epigym_agents.loading", "agents")
+
+
+def _is_factory(target: Callable[..., Any]) -> bool:
+    """Classes, and functions whose first parameter is `problem`, make policies."""
+    try:
+        return inspect.isclass(target) or [*inspect.signature(target).parameters][:1] == ["problem"]
+    except (TypeError, ValueError):
+        return False
