@@ -1,0 +1,77 @@
+"""How far a seeding policy can be from the best."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from epigym.envs.seeding import Seeding
+from epigym.support.arrays import IntArray
+from epigym.support.errors import EpigymError
+from epigym_baselines.seeding.contacts import contacts
+from epigym_baselines.seeding.coverage import arrivals, cover, sample_worlds, targets_met
+
+_MOST_ENTRIES = 50_000_000
+
+
+def linear_bound(problem: Seeding) -> float:
+    """An upper bound on the expected number of targets active on time, under any policy.
+
+    A target's chance is at most 1, and at most the expected seeding within as many hops of it
+    as there are steps to spare. This maximises the sum over expected allocations: the linear
+    relaxation of maximum coverage. It is tight only when transmission is close to 1.
+    """
+    if not isinstance(problem, Seeding):
+        raise EpigymError(f"linear_bound needs the problem of a Seeding task, not {problem!r}")
+    size, targets = problem.network.n_nodes, np.flatnonzero(problem.deadline >= 0)
+    steps = [step for step in range(problem.deadline.max()) if problem.budget_at(step) > 0]
+    if _greedy_cover(problem, steps) == len(targets):
+        return float(len(targets))
+    spare = problem.deadline[targets]
+    initial = np.full(size, problem.origin.drawn / size)
+    initial[problem.origin.listed] = 1
+    given = _balls(problem, targets, spare) @ initial if initial.any() else np.zeros(len(targets))
+    if not steps:
+        return float(np.minimum(given, 1).sum())
+    reach = sparse.hstack([_balls(problem, targets, spare - step - 1) for step in steps])
+    spending = sparse.kron(sparse.eye_array(len(steps)), sparse.csr_array(np.ones((1, size))))
+    caps = problem.reachable * (1.0 if problem.limits is None else problem.limits[1])
+    upper = np.r_[np.tile(caps, len(steps)), np.ones(len(targets))]
+    rows: Any = [[-reach.astype(float), sparse.eye_array(len(targets))], [spending, None]]
+    result = linprog(  # type: ignore[call-overload]  # the stubs lack sparse matrices
+        np.r_[np.zeros(size * len(steps)), -np.ones(len(targets))],
+        A_ub=sparse.block_array(rows),
+        b_ub=np.r_[given, [problem.budget_at(step) for step in steps]],
+        bounds=np.column_stack([np.zeros(len(upper)), upper]),
+        method="highs-ipm",
+    )
+    if not result.success:
+        raise EpigymError(f"the linear programme of the bound failed: {result.message}")
+    return abs(float(result.fun))
+
+
+def _greedy_cover(problem: Seeding, steps: list[int]) -> float:
+    """Where this reaches every target, the largest programmes need not be built."""
+    worlds = sample_worlds(problem, np.ceil(problem.chance), 1)
+    arrival = arrivals(worlds, np.isin(range(problem.n_units), problem.origin.listed), 0)
+    for step in steps:
+        cover(worlds, arrival, problem.reachable, step, problem.budget_at(step))
+    return targets_met(worlds, arrival)
+
+
+def _balls(problem: Seeding, targets: IntArray, hops: IntArray) -> Any:
+    """For each target, a row marking the nodes that reach it within its number of hops."""
+    size, backwards = problem.network.n_nodes, contacts(problem).T.tocsr()
+    rows = np.flatnonzero(hops >= 0)
+    balls: Any = sparse.csr_array(
+        (np.ones(len(rows), bool), (rows, targets[rows])), shape=(len(targets), size)
+    )
+    for hop in range(hops.max()):
+        growing = balls.multiply((hops > hop)[:, None]).tocsr()
+        if np.minimum(growing @ np.diff(backwards.indptr), size).sum() > _MOST_ENTRIES:
+            raise EpigymError("the bound's linear programme is too large; try a shorter horizon")
+        before, balls = balls.nnz, balls + growing @ backwards
+        if balls.nnz == before:
+            break
+    return balls

@@ -1,0 +1,139 @@
+"""Seeding as covering, over sampled worlds in which each arc has a fixed delay."""
+
+import heapq
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epigym.envs.seeding import Seeding
+from epigym.support import luck
+from epigym.support.arrays import BoolArray, FloatArray, IntArray
+from epigym.support.jit import kernel, lean_kernel
+
+_NEVER = 1 << 30
+
+
+class Worlds(NamedTuple):
+    start: IntArray
+    neighbour: IntArray
+    delay: IntArray  # by world and arc: the steps that it takes to transmit
+    deadline: IntArray
+    last_deadline: int
+    lower: FloatArray
+    upper: FloatArray
+
+
+def sample_worlds(problem: Seeding, chance: FloatArray, count: int) -> Worlds:
+    """The same worlds every time, with luck unrelated to any episode's."""
+    arcs, size = problem.network.outgoing, problem.network.n_nodes
+    lower, upper = problem.limits or (np.zeros(size), np.ones(size))
+    delay, deadline = _delays(np.array(chance, float), count), problem.deadline
+    return Worlds(
+        arcs.start, arcs.node, delay, deadline, int(deadline.max()), lower.copy(), upper.copy()
+    )
+
+
+def targets_met(worlds: Worlds, arrival: IntArray) -> float:
+    return float((arrival <= worlds.deadline).sum() / len(arrival))
+
+
+@kernel
+def arrivals(worlds: Worlds, active: BoolArray, step: int) -> IntArray:
+    """By world and node, when the spread arrives from the nodes active at `step`."""
+    arrival = np.full((len(worlds.delay), len(active)), _NEVER, np.int32)
+    scratch = np.zeros((4, len(active)), np.int32)
+    for world in range(len(arrival)):
+        arrival[world][active] = step + 1
+        for node in np.flatnonzero(active):
+            _spread(worlds, world, arrival[world], node, step, True, scratch)
+    return arrival
+
+
+@kernel
+def cover(
+    worlds: Worlds, arrival: IntArray, eligible: BoolArray, step: int, budget: float
+) -> FloatArray:
+    """Spend one step's budget by lazy greedy (Minoux, 1978), and bring `arrival` up to date."""
+    amounts = np.where(eligible, worlds.lower, 0.0)
+    scratch = np.zeros((4, len(eligible)), np.int32)
+    for node in np.flatnonzero(amounts):
+        _seed(worlds, arrival, node, step, amounts[node], scratch)
+    left, picks = budget - amounts.sum(), 0
+    heap = [(-arrival.size, node, -1) for node in np.flatnonzero(eligible)]
+    while heap and left > 1e-12:
+        _, node, scored_at = heapq.heappop(heap)
+        if scored_at < picks:
+            gain = 0
+            for world in range(len(arrival)):
+                gain += _spread(worlds, world, arrival[world], node, step + 1, False, scratch)
+            heapq.heappush(heap, (-gain, node, picks))
+            continue
+        extra = min(worlds.upper[node] - amounts[node], left)
+        amounts[node] += extra
+        left -= extra
+        picks += 1
+        _seed(worlds, arrival, node, step, amounts[node], scratch)
+    return amounts
+
+
+@kernel
+def _delays(chance: FloatArray, count: int) -> IntArray:
+    delay = np.empty((count, len(chance)), np.int32)
+    for world in range(count):
+        key = luck.stream(world, luck.POLICY, _NEVER)
+        for arc in range(len(chance)):
+            delay[world, arc] = luck.steps_until(chance[arc], key, arc)
+    return delay
+
+
+@lean_kernel
+def _seed(
+    worlds: Worlds, arrival: IntArray, node: Any, step: int, amount: float, scratch: IntArray
+) -> None:
+    """A fractional seed takes in that share of the worlds."""
+    for world in range(len(arrival)):
+        if luck.uniform(luck.stream(world, luck.POLICY, _NEVER + 1 + step), node) < amount:
+            _spread(worlds, world, arrival[world], node, step + 1, True, scratch)
+
+
+@lean_kernel
+def _spread(
+    worlds: Worlds,
+    world: int,
+    arrival: IntArray,
+    root: Any,
+    time: int,
+    keep: bool,
+    scratch: IntArray,
+) -> int:
+    """Count the targets gained if `root` is active at `time`; undo the search unless `keep`."""
+    if time >= arrival[root]:
+        return 0
+    # `before` is zero for a node not yet touched: an arrival that can be bettered is never zero.
+    queue, waiting, touched, before = scratch[0], scratch[1], scratch[2], scratch[3]
+    delay, last, size = worlds.delay[world], worlds.last_deadline, len(arrival)
+    queue[0], touched[0], before[root] = root, root, arrival[root]
+    arrival[root] = time
+    head, tail, count = 0, int(time < last), 1
+    while head < tail:
+        node = queue[head % size]
+        head += 1
+        waiting[node] = 0
+        now = arrival[node]
+        for arc in range(worlds.start[node], worlds.start[node + 1]):
+            other, then = worlds.neighbour[arc], now + delay[arc]
+            if then <= last and then < arrival[other]:
+                if before[other] == 0:
+                    touched[count], before[other] = other, arrival[other]
+                    count += 1
+                arrival[other] = then
+                if then < last and not waiting[other]:
+                    queue[tail % size], waiting[other] = other, 1
+                    tail += 1
+    gain = 0
+    for node in touched[:count]:
+        gain += arrival[node] <= worlds.deadline[node] < before[node]
+        if not keep:
+            arrival[node] = before[node]
+        before[node] = 0
+    return gain
