@@ -1,0 +1,115 @@
+"""What the policies built on message passing share."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from epigym.envs.sir_problem import SIRProblem
+from epigym.policies.base import Policy
+from epigym.support import checks
+from epigym.support.arrays import FloatArray, Observation
+from epigym.support.errors import EpigymError
+from epigym.support.threads import parallel_map
+from epigym_baselines.dmp.allowance import allowance_of
+from epigym_baselines.dmp.outlook import outlook_of
+from epigym_baselines.dmp.search import BARRIERS, SOLVERS, Search
+
+_REMEMBERED_ENTRIES = 20_000_000
+
+
+class Situation(NamedTuple):
+    """An observed state, in a form that can be a key."""
+
+    step: int
+    susceptible: bytes
+    infected: bytes
+
+
+class Planner(Policy[SIRProblem]):
+    """Plans once from an episode's first observation, or with `replans` at every step.
+
+    `iterations` limits each run of the solver. `barriers` are the values of ε that
+    forward-backward sweeps over.
+    """
+
+    replans = False
+    lookahead: int | None = None
+    tolerance = 1e-4
+    exchanges = 30
+
+    def __init__(
+        self,
+        problem: SIRProblem,
+        *,
+        solver: str = "gradient",
+        iterations: int = 100,
+        barriers: Sequence[float] | float = BARRIERS,
+    ) -> None:
+        self.solver = checks.choice("solver", solver, SOLVERS)
+        self.iterations = checks.whole("iterations", iterations, 1, 10**9)
+        listed = barriers if isinstance(barriers, list | tuple | np.ndarray) else [barriers]
+        if len(listed) == 0:
+            raise EpigymError("barriers must hold at least one number")
+        self.barriers = np.array([checks.positive("barriers", x, 1e6) for x in listed])
+        super().__init__(problem)
+
+    def prepare(self) -> None:
+        rows = 1 if self.replans else self.problem.n_steps
+        size = _REMEMBERED_ENTRIES // (rows * self.problem.network.n_nodes + 100)
+        self._recall = lru_cache(max(1, size))(self._plan)
+        self._followed: list[tuple[int, FloatArray]] = []
+
+    def solve(self, search: Search, situation: Situation) -> FloatArray:
+        """The plan for the susceptible nodes."""
+        return self.optimised(search, search.uniform())
+
+    def optimised(self, search: Search, start: FloatArray) -> FloatArray:
+        if self.solver == "gradient":
+            plan = search.climb(start, self.iterations, self.tolerance)
+        else:
+            plan = search.iterate(start, self.iterations, self.barriers)
+        return plan if self.problem.is_divisible else search.rounded(plan, self.exchanges)
+
+    def act(self, obs: Observation) -> FloatArray:
+        steps, eligible = self.problem.step_of(obs), obs["eligible"] > 0
+        begun = self.step == 0 or not steps.any() or len(self._followed) != len(steps)
+        if self.replans or begun:
+            susceptible = (obs["susceptible"] > 0.5) | eligible
+            situations = [
+                Situation(int(step), healthy.tobytes(), ill.tobytes())
+                for step, healthy, ill in zip(
+                    steps, susceptible, obs["infected"] > 0.5, strict=True
+                )
+            ]
+            distinct = list(dict.fromkeys(situations))
+            found = parallel_map(lambda i: self._recall(distinct[i]), len(distinct))
+            plans = dict(zip(distinct, found, strict=True))
+            self._followed = [(situation.step, plans[situation]) for situation in situations]
+        actions = np.zeros(eligible.shape)
+        for row, (first, plan) in enumerate(self._followed):
+            if 0 <= steps[row] - first < len(plan):
+                actions[row] = plan[steps[row] - first]
+        return actions * eligible
+
+    def _plan(self, situation: Situation) -> FloatArray:
+        problem, step = self.problem, situation.step
+        susceptible, infected = (np.frombuffer(mask, bool) for mask in situation[1:])
+        steps = min(problem.n_steps - step, self.lookahead or problem.n_steps)
+        rows = min(steps, 1) if self.replans else steps
+        plan = np.zeros((rows, len(susceptible)), np.float32)
+        paid = any(problem.budget_at(step + ahead) > 0 for ahead in range(rows))
+        if paid and (susceptible & problem.reachable).any():
+            outlook = outlook_of(problem, susceptible, infected, step, steps)
+            search = Search(outlook, allowance_of(problem, outlook, step))
+            plan[:, outlook.nodes] = self.solve(search, situation)[:rows]
+        return plan
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_recall"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.prepare()
+        vars(self).update(state)

@@ -1,0 +1,112 @@
+"""The search for a plan from one state: starting points, a solver, and rounding."""
+
+import numpy as np
+
+from epigym.support.arrays import FloatArray
+from epigym_baselines.dmp.allowance import Allowance, spend
+from epigym_baselines.dmp.outlook import Outlook
+from epigym_baselines.dmp.passes import backward, forward, new_tape
+from epigym_baselines.dmp.solvers import controls, forward_backward, projected_gradient
+
+SOLVERS = ("gradient", "forward-backward")
+BARRIERS = (1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 5e-4, 1e-5, 1e-8)
+
+
+class Search:
+    """Plans here have a row per step of the outlook and a column per susceptible node."""
+
+    def __init__(self, outlook: Outlook, allowance: Allowance) -> None:
+        self.outlook, self.allowance, self.tape = outlook, allowance, new_tape(outlook)
+        self._plan, self._slopes, self._sign = controls(allowance, self.tape)
+
+    def merit(self, plan: FloatArray) -> float:
+        """The predicted objective, negated if it is a loss."""
+        self._plan[:] = plan
+        return float(self._sign * forward(self.outlook, self.tape))
+
+    def slopes(self, plan: FloatArray) -> FloatArray:
+        self.merit(plan)
+        backward(self.outlook, self.tape)
+        return np.asarray(self._sign * self._slopes)
+
+    def uniform(self) -> FloatArray:
+        plan = np.zeros_like(self._plan)
+        for step, row in enumerate(plan):
+            spend(self.allowance, step, np.zeros_like(row), 0.0, row)
+        return plan
+
+    def greedy(self) -> FloatArray:
+        """Step by step, treat the nodes that are predicted to be infected next."""
+        plan = np.zeros_like(self._plan)
+        for step in range(len(plan)):
+            self.merit(plan)
+            plan[step] = self._fill(step, self.tape.infected[step + 1] - self.tape.infected[step])
+        return plan
+
+    def climb(
+        self, start: FloatArray, iterations: int, tolerance: float, sharpness: float = 0.0
+    ) -> FloatArray:
+        self._plan[:] = start
+        projected_gradient(
+            self.outlook, self.allowance, self.tape, iterations, tolerance, sharpness
+        )
+        return self._plan.copy()
+
+    def iterate(self, start: FloatArray, iterations: int, barriers: FloatArray) -> FloatArray:
+        self._plan[:] = start
+        forward_backward(self.outlook, self.allowance, self.tape, barriers, iterations)
+        return self._plan.copy()
+
+    def rounded(self, plan: FloatArray, exchanges: int) -> FloatArray:
+        """A plan in which all nodes but one a step are at a bound, as good as can be found."""
+        candidates = [self._snap(plan)]
+        # The price of a unit of budget sets the scale on which sharpness begins to matter.
+        price = float(np.abs(self.slopes(plan) * plan).sum() / max(plan.sum(), 1e-12))
+        for sharpness in price * np.geomspace(0.02, 2, 8):
+            plan = self.climb(plan, 15, 1e-3 * price, sharpness)
+        candidates.append(self._snap(plan))
+        return self._exchange(max(candidates, key=self.merit), exchanges)
+
+    def _fill(self, step: int, scores: FloatArray) -> FloatArray:
+        """Spend a step's budget on the highest scores."""
+        _, budgets, lower, upper = self.allowance
+        left = budgets[step] - lower.sum()
+        if left <= 0:
+            return np.asarray(lower * budgets[step] / max(lower.sum(), 1e-300))
+        order = np.argsort(-scores, kind="stable")
+        room = (upper - lower)[order]
+        row = lower.copy()
+        row[order] += np.clip(left - (room.cumsum() - room), 0, room)
+        return row
+
+    def _snap(self, plan: FloatArray) -> FloatArray:
+        snapped, taken = np.zeros_like(plan), np.zeros(plan.shape[1], bool)
+        for step, row in enumerate(plan):
+            snapped[step] = self._fill(step, row - 2 * taken)
+            taken |= snapped[step] >= 1
+        return snapped
+
+    def _exchange(self, plan: FloatArray, attempts: int) -> FloatArray:
+        """Add the most promising node, drop the one then missed least, and keep any gain."""
+        _, _, lower, upper = self.allowance
+        merit, slopes = self.merit(plan), self.slopes(plan)
+        untried = np.broadcast_to((plan > lower).any(axis=1)[:, None], plan.shape).copy()
+        for _ in range(attempts):
+            open_to = untried & (plan < upper) & (slopes > 0)
+            if not open_to.any():
+                break
+            step, node = divmod(int(np.where(open_to, slopes, -1).argmax()), plan.shape[1])
+            untried[step, node] = False
+            trial = plan.copy()
+            trial[step, node] = upper[node]
+            losses = np.where(plan[step] > lower, self.slopes(trial)[step], np.inf)
+            losses[node] = np.inf
+            other = losses.argmin()
+            if np.isinf(losses[other]):
+                continue
+            moved = min(upper[node] - plan[step, node], plan[step, other] - lower[other])
+            trial[step, node] = plan[step, node] + moved
+            trial[step, other] -= moved
+            if (reached := self.merit(trial)) > merit + 1e-9:
+                plan, merit, slopes = trial, reached, self.slopes(trial)
+        return plan

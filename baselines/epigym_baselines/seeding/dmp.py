@@ -1,0 +1,87 @@
+"""Seeding plans optimised by message passing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epigym.envs.engine import Engine
+from epigym.envs.sir_problem import SIRProblem
+from epigym.support import checks
+from epigym.support.arrays import FloatArray
+from epigym_baselines.dmp.planner import Planner, Situation
+from epigym_baselines.dmp.search import BARRIERS, Search
+
+_ENTRIES_PER_BATCH = 1_000_000
+
+
+class ForwardBackward(Planner):
+    """The forward-backward iteration of Lokhov and Saad (2017), from a uniform start.
+
+    `barriers` are the values of ε to sweep over. With `replan`, it plans again at every step.
+    """
+
+    def __init__(
+        self,
+        problem: SIRProblem,
+        *,
+        iterations: int = 50,
+        barriers: Sequence[float] | float = BARRIERS,
+        replan: bool = False,
+    ) -> None:
+        self.replans = checks.flag("replan", replan)
+        super().__init__(
+            problem, solver="forward-backward", iterations=iterations, barriers=barriers
+        )
+
+
+class Gradient(Planner):
+    """Projected gradient on message passing, from a uniform start, confirmed by simulation.
+
+    On graphs with loops message passing overrates fractional seeds. So the plan is also rounded,
+    with up to `exchanges` swaps tried, and `simulations` episodes of each decide between the two.
+    With `replan`, it plans again at every step.
+    """
+
+    def __init__(
+        self,
+        problem: SIRProblem,
+        *,
+        iterations: int = 300,
+        exchanges: int = 300,
+        simulations: int = 400,
+        replan: bool = False,
+    ) -> None:
+        self.exchanges = checks.whole("exchanges", exchanges)
+        self.simulations = checks.whole("simulations", simulations, 1)
+        self.replans = checks.flag("replan", replan)
+        super().__init__(problem, iterations=iterations)
+
+    def solve(self, search: Search, situation: Situation) -> FloatArray:
+        plan = super().solve(search, situation)
+        if not self.problem.is_divisible:
+            return plan
+        rounded = search.rounded(plan, self.exchanges)
+        if np.allclose(plan, rounded):
+            return rounded
+        return max(rounded, plan, key=lambda candidate: self._simulate(candidate, situation))
+
+    def _simulate(self, plan: FloatArray, situation: Situation) -> float:
+        """The objective summed over look-ahead episodes, whose luck is the same for all plans."""
+        problem = self.problem
+        susceptible, infected = (np.frombuffer(mask, bool) for mask in situation[1:])
+        obs = {
+            "infected": infected.astype(np.float32),
+            "time_left": np.array([1 - situation.step / problem.n_steps]),
+        }
+        size = max(1, _ENTRIES_PER_BATCH // len(infected))
+        total = 0.0
+        for first in range(0, self.simulations, size):
+            seeds = range(first, min(first + size, self.simulations))
+            engine = Engine(problem, len(seeds))
+            engine.assume(obs, seeds)
+            actions = np.zeros((len(seeds), len(infected)), np.float32)
+            for row in plan:
+                actions[:, susceptible] = row
+                engine.step(actions)
+            total += engine.results()["objective"].sum()
+        return total

@@ -1,0 +1,10 @@
+from epigym.envs.problem import Problem
+from epigym.policies.base import RankingPolicy
+from epigym.support.arrays import FloatArray, Observation
+
+
+class Degree(RankingPolicy[Problem]):
+    """Vaccinate the susceptible nodes of highest weighted degree."""
+
+    def scores(self, obs: Observation) -> FloatArray:
+        return self.problem.network.degrees
