@@ -59,7 +59,8 @@ def _slovene_parties() -> Network:
 
 def _portland() -> Network:
     people = _read("portlandsub_edgelist.txt")
-    cluster = np.isin(people.labels, [int(x) for x in _lines("portlandsub_initial_cluster.txt")])
+    first = set(map(int, _lines("portlandsub_initial_cluster.txt")))
+    cluster = [label in first for label in people.labels]
     return people.replace(attributes={"initial_cluster": cluster})
 
 

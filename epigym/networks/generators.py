@@ -22,6 +22,7 @@ def erdos_renyi(n_nodes: int = 300, mean_degree: float = 8, seed: int = 0) -> Ne
 def preferential_attachment(n_nodes: int = 300, links: int = 4, seed: int = 0) -> Network:
     """Each new node links to `links` others, chosen by degree (Barabási and Albert, 1999)."""
     links = checks.whole("links", links, 1, n_nodes - 1)
+    check_size(n_nodes, n_nodes * links)
     return Network.from_networkx(nx.barabasi_albert_graph(n_nodes, links, seed=seed))
 
 
@@ -36,6 +37,9 @@ def hierarchical(
     `branching` is how many clusters merge at each level, from the bottom. `mean_degrees` is a
     node's expected number of edges gained at each level, starting within its own cluster.
     """
+    for name, value in (("branching", branching), ("mean_degrees", mean_degrees)):
+        if np.ndim(value) != 1:
+            raise EpigymError(f"{name} must be a list of numbers, not {value!r}")
     if len(mean_degrees) != len(branching) + 1:
         raise EpigymError("mean_degrees needs one more entry than branching")
     merges = [checks.whole("branching", count, 2) for count in branching]
@@ -75,6 +79,7 @@ def small_world(
 ) -> Network:
     """A ring lattice with a share of its edges rewired (Watts and Strogatz, 1998)."""
     neighbours = checks.whole("neighbours", neighbours, 2, n_nodes)
+    check_size(n_nodes, n_nodes * neighbours // 2)
     rewiring = checks.probability("rewiring", rewiring)
     return Network.from_networkx(nx.watts_strogatz_graph(n_nodes, neighbours, rewiring, seed=seed))
 

@@ -11,12 +11,21 @@ MAX_ARCHIVE_DEPTH = 4
 MAX_MEMBERS = 10_000
 MAX_NESTING = 100
 MAX_COLUMNS = 20_000
+FREE_CELLS = 20_000_000
 
 
 def check_size(n_nodes: int, n_edges: int = 0) -> None:
     for count, limit, things in ((n_nodes, MAX_NODES, "nodes"), (n_edges, MAX_EDGES, "edges")):
         if count > limit:
             raise EpigymError(f"{count:,} {things} are more than the limit of {limit:,}")
+
+
+def check_table(rows: int, columns: int, n_bytes: int) -> None:
+    """Short rows are padded, so one long row could make a small file a vast table."""
+    if columns > MAX_COLUMNS:
+        raise EpigymError(f"{columns:,} columns are more than the limit of {MAX_COLUMNS:,}")
+    if rows * columns > max(FREE_CELLS, 10 * n_bytes):
+        raise EpigymError(f"its {rows:,} rows are nearly all far short of {columns:,} columns")
 
 
 def expansion_limit(packed_bytes: int) -> int:

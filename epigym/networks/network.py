@@ -49,7 +49,7 @@ class Network:
     directed: bool
     name: str
     notes: tuple[str, ...]
-    _labels: tuple[Hashable, ...] | None
+    _labels: Sequence[Hashable] | None
     _attributes: dict[str, Array]
 
     def __init__(
@@ -144,7 +144,7 @@ class Network:
 
     @cached_property
     def labels(self) -> tuple[Hashable, ...]:
-        return tuple(range(self.n_nodes)) if self._labels is None else self._labels
+        return tuple(range(self.n_nodes) if self._labels is None else self._labels)
 
     @property
     def attributes(self) -> Mapping[str, Array]:
@@ -190,7 +190,7 @@ class Network:
 
     def replace(self, **changes: Any) -> Network:
         """A copy with some of the constructor's arguments changed."""
-        arguments = {
+        arguments: dict[str, Any] = {
             "edges": self.edges,
             "n_nodes": self.n_nodes,
             "labels": self._labels,
@@ -200,6 +200,11 @@ class Network:
             "name": self.name,
             "notes": self.notes,
         }
+        if changes.keys() <= {"name", "notes"}:  # these need no new pass over the edges
+            changes["notes"] = tuple(changes.get("notes", self.notes))
+            twin = Network.__new__(Network)
+            twin.__setstate__(self.__getstate__() | changes)
+            return twin
         return Network(**(arguments | changes))
 
     def subnetwork(self, nodes: ArrayLike) -> Network:
@@ -291,7 +296,9 @@ def attribute_columns(records: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
     return columns
 
 
-def _unique_labels(labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
+def _unique_labels(labels: Iterable[Hashable]) -> Sequence[Hashable]:
+    if isinstance(labels, range):
+        return labels
     names = tuple(labels.tolist() if isinstance(labels, np.ndarray) else labels)
     if len(set(names)) < len(names):
         raise EpigymError(f"node label {Counter(names).most_common(1)[0][0]!r} is used twice")

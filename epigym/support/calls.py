@@ -30,6 +30,8 @@ def parse_value(text: str) -> Any:
         return [parse_value(item) for item in _split(text[1:-1])]
     if text.startswith("{") and text.endswith("}"):
         pairs = [item.rpartition(":") for item in _split(text[1:-1])]
+        if not all(colon for _, colon, _ in pairs):
+            raise EpigymError(f"expected {{KEY: VALUE, ...}}, not {text!r}")
         return {str(parse_value(key)): parse_value(value) for key, _, value in pairs}
     return text
 
@@ -60,7 +62,7 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
 def _split(text: str) -> list[str]:
     """Split at the commas outside brackets and quotes."""
     items, depth = [""], 0
-    for token in re.findall(r"""'[^']*'|"[^"]*"|.""", text, re.DOTALL):
+    for token in re.findall(r"""(?<!\w)'[^']*'|"[^"]*"|.""", text, re.DOTALL):
         depth += (token in "([{") - (token in ")]}")
         if token == "," and depth == 0:
             items.append("")

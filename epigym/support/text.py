@@ -3,9 +3,10 @@
 import codecs
 import re
 import tomllib
+import warnings
 from typing import Any
 
-from epigym.support.errors import EpigymError
+from epigym.support.errors import EpigymError, EpigymWarning
 from epigym.support.files import PathLike, read_bytes
 
 _MARKS = {
@@ -33,7 +34,8 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
         raise EpigymError(f"unknown encoding {encoding!r}") from error
     except UnicodeError as error:
         text = data.decode("cp1252", errors="replace")
-        if encoding or "\ufffd" in text or _NOT_WESTERN.search(text):
+        damaged_utf8 = not data.decode(errors="ignore").isascii()
+        if encoding or damaged_utf8 or "\ufffd" in text or _NOT_WESTERN.search(text):
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise EpigymError(
                 f"line {line} is not {encoding or 'UTF-8'} text; save the file as UTF-8 "
@@ -66,7 +68,13 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     """A TOML file, with its top-level keys in lower case."""
     data = read_bytes(path, limit=1 << 26)
     try:
-        table = tomllib.loads(decode(data)[0])
+        text, warning = decode(data)
+        table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise EpigymError(f"{path} is not valid TOML: {error}") from error
-    return {key.lower(): value for key, value in table.items()}
+    if warning:
+        warnings.warn(f"{path} is not UTF-8, so read as Windows-1252", EpigymWarning, stacklevel=2)
+    lowered = {key.lower(): value for key, value in table.items()}
+    if len(lowered) < len(table):
+        raise EpigymError(f"{path} has keys that differ only in letter case: {list(table)}")
+    return lowered

@@ -12,6 +12,7 @@ from epigym.networks.reading.draft import plain_labels
 from epigym.support.arrays import Array, FloatArray, IntArray
 from epigym.support.errors import EpigymError
 
+MISSING = ("", "na", "n/a", "#n/a", "nan", "null")
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,'\u2019 \xa0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SPACING = re.compile(r"(?<=\d)['\u2019 \xa0\u202f](?=\d{3}(?!\d))")
@@ -31,9 +32,11 @@ def is_number(cell: str) -> bool:
 
 
 def is_numeric(column: Array) -> bool:
-    """Whether the column's first rows hold numbers and nothing else."""
-    cells = [cell for cell in column[:1000] if cell != ""]
-    return column.dtype != object or (bool(cells) and all(map(is_number, cells)))
+    """Whether the column's first rows hold numbers and gaps, and nothing else."""
+    if column.dtype != object:
+        return True
+    cells = [cell for cell in column[:1000] if cell.lower() not in MISSING]
+    return bool(cells) and all(map(is_number, cells))
 
 
 def numbers(column: Array, lines: IntArray, decimal: str | None, delimiter: str) -> FloatArray:
@@ -56,7 +59,8 @@ def numbers(column: Array, lines: IntArray, decimal: str | None, delimiter: str)
         except ValueError as error:
             line = lines[np.argmax(codes == i)]
             raise EpigymError(f"line {line}: {cell!r} is not a number") from error
-    return values[codes]
+    read: FloatArray = values[codes]
+    return read
 
 
 def _decimal_mark(cells: list[str], delimiter: str) -> str:
@@ -68,24 +72,33 @@ def _decimal_mark(cells: list[str], delimiter: str) -> str:
             return "," if mark == "." else "."
         if mark in (".", ",") and not _GROUPED[mark].fullmatch(cell):
             return mark
-    if doubtful := next((cell for cell in cells if any(mark in cell for mark in marks)), None):
-        if is_number(doubtful):
-            raise EpigymError(
-                f"{doubtful!r} could be a decimal or a number in the thousands; "
-                "set decimal='.' or decimal=','"
-            )
+    doubtful = next((cell for cell in cells if any(mark in cell for mark in marks)), "")
+    if is_number(doubtful):
+        raise EpigymError(
+            f"{doubtful!r} could be a decimal or a number in the thousands; "
+            "set decimal='.' or decimal=','"
+        )
     return "."
 
 
 def node_indices(columns: list[Array], lines: IntArray) -> tuple[IntArray, list[Hashable]]:
     """Number the nodes named in the columns: integers by value, text by first mention."""
-    if len({column.dtype == object for column in columns}) > 1:
+    if len({column.dtype.kind for column in columns}) > 1:
         columns = [np.array([as_text(v) for v in c.tolist()], dtype=object) for c in columns]
     codes, distinct = pd.factorize(np.column_stack(columns).ravel(), use_na_sentinel=False)
+    if distinct.dtype.kind in "iuf" and (np.abs(distinct) < 2**53).all():
+        if len(fractions := np.flatnonzero(distinct % 1)):
+            line = lines[np.argmax(codes == fractions[0]) // len(columns)]
+            raise EpigymError(
+                f"line {line}: {distinct[fractions[0]]} is not a node number; "
+                "give labels as whole numbers or as quoted text"
+            )
+        ordered, position = np.unique(distinct.astype(np.int64), return_inverse=True)
+        return position.astype(np.int32)[codes].reshape(-1, len(columns)), ordered.tolist()
     names = [unicodedata.normalize("NFC", as_text(value)) for value in distinct.tolist()]
     if "" in names:
         line = lines[np.argmax(codes == names.index("")) // len(columns)]
-        raise EpigymError(f"line {line} does not name {len(columns)} node(s)")
+        raise EpigymError(f"line {line} does not name two nodes")
     if broken := [name for name in names if "\n" in name]:
         raise EpigymError(f"the label {broken[0][:40]!r} spans lines; is a quotation mark missing?")
     if all(map(_WHOLE.fullmatch, names)):

@@ -25,7 +25,7 @@ class Options:
     format: str | None = None
     directed: bool | None = None
     member: str | None = None
-    weight: str | bool | None = None
+    weight: str | int | None = None
     negative: str | None = None
     nodes: Any = None
     encoding: str | None = None
@@ -42,6 +42,17 @@ class Options:
         for name, valid in (("negative", ("drop", "absolute")), ("decimal", (".", ","))):
             if getattr(self, name) is not None:
                 checks.choice(name, getattr(self, name), valid)
+        for name, kinds, wanted in (
+            ("encoding", (str,), "text"),
+            ("delimiter", (str,), "text"),
+            ("skip_rows", (int,), "a whole number"),
+            ("weight", (str, int), "a name, a column number or False"),
+            ("columns", (list, tuple), "a list"),
+        ):
+            if not isinstance(value := getattr(self, name), (*kinds, type(None))):
+                raise EpigymError(f"{name} must be {wanted}, not {value!r}")
+        if self.columns is not None and len(self.columns) not in (2, 3):
+            raise EpigymError("columns must be [source, target] or [source, target, weight]")
         checks.whole("skip_rows", self.skip_rows)
 
 
@@ -183,7 +194,12 @@ class Records:
         wanted = [options.weight.lower()] if isinstance(options.weight, str) else WEIGHT_NAMES
         name = next((keys[key] for key in wanted if key in keys), None)
         if others := [key for key in keys.values() if key != name]:
-            notes.facts.append(f"ignored edge attributes {others} (set weight to use one)")
+            first = self.edges[0][2]
+            numeric = any(isinstance(first.get(key), int | float) for key in others if key != "id")
+            doubtful = numeric and name is None and options.weight is None
+            (notes.doubts if doubtful else notes.facts).append(
+                f"ignored edge attributes {others} (set weight to use one)"
+            )
         if name is None or options.weight is False:
             return None
         notes.facts.append(f"weights from {name!r}")

@@ -1,47 +1,33 @@
 """The meaning of a table: an edge list, a contact log or an adjacency matrix."""
 
 import re
+import unicodedata
 
 import numpy as np
 
 from epigym.networks.reading.cells import as_text, is_number, is_numeric, node_indices, numbers
-from epigym.networks.reading.draft import (
-    WEIGHT_NAMES,
-    Draft,
-    Notes,
-    Options,
-    matrix_draft,
-    plain_labels,
+from epigym.networks.reading.draft import WEIGHT_NAMES, Draft, Notes, Options
+from epigym.networks.reading.headings import (
+    HEADING_WORDS,
+    TIMES,
+    heading,
+    is_edge_header,
+    named_ends,
 )
+from epigym.networks.reading.matrix_tables import as_matrix
 from epigym.networks.reading.tables import Table
 from epigym.networks.tidy import simplify
-from epigym.support.arrays import Array, FloatArray
+from epigym.support.arrays import FloatArray, IntArray
 from epigym.support.errors import EpigymError, unknown
 
-_ENDS = (
-    ("source", "target"),
-    ("source", "destination"),
-    ("src", "dst"),
-    ("src", "dest"),
-    ("from", "to"),
-    ("origin", "destination"),
-    ("origin", "dest"),
-    ("sender", "receiver"),
-    ("sender", "recipient"),
-    ("ego", "alter"),
-    ("start", "end"),
-    ("tail", "head"),
-    ("i", "j"),
-    ("u", "v"),
-)
-_TIMES = ("t", "time", "timestamp", "datetime", "date")
+_ROW_NUMBERS = ("id", "index", "edge", "row", "unnamed0")
 
 
 def interpret(table: Table, options: Options, notes: Notes) -> Draft:
     if len(table.columns) < 2:
         raise EpigymError("it has one column, but an edge needs two; is the delimiter unusual?")
     may_be_matrix = options.format not in ("edges", "contacts") and options.columns is None
-    if may_be_matrix and (matrix := _as_matrix(table, options)):
+    if may_be_matrix and (matrix := as_matrix(table, options)):
         notes.facts.append("read as an adjacency matrix, from rows to columns")
         return matrix
     if options.format == "matrix":
@@ -57,7 +43,7 @@ def interpret(table: Table, options: Options, notes: Notes) -> Draft:
         options.format is None and not konect and _is_contact_log(table, names, options)
     )
     source, target = _ends(table, names, options, log)
-    weight = _weight_column(table, names, options, (source, target), log, bool(konect))
+    weight = _weight_column(table, names, options, (source, target), log, bool(konect), notes)
     if names:
         used = [names[i] for i in (source, target, weight) if i is not None]
         notes.facts.append(f"used columns {used} of {names}")
@@ -67,6 +53,8 @@ def interpret(table: Table, options: Options, notes: Notes) -> Draft:
         ends = [np.array([s + as_text(v) for v in c.tolist()], dtype=object) for s, c in sides]
         notes.facts.append("bipartite, so the two sides' labels start with L and R")
     edges, labels = node_indices(ends, table.lines)
+    if isinstance(labels[0], str):
+        _check_text_labels([str(label) for label in labels], edges, table, options, notes)
     weights = None if weight is None else _weights(table, weight, options)
     if log:
         notes.facts.append(f"read as a contact log: {len(edges):,} rows summed to weights")
@@ -85,67 +73,33 @@ def interpret(table: Table, options: Options, notes: Notes) -> Draft:
     return Draft(edges, labels, weights, arcs=snap)
 
 
-def _as_matrix(table: Table, options: Options) -> Draft | None:
-    top, first = table.top, table.columns[0]
-    width, height = len(table.columns), len(first)
-    if not width - 1 <= height <= width:
-        return None
-
-    def values(columns: list[Array], of: Table = table) -> FloatArray:
-        cells = np.concatenate([c.astype(object) for c in columns])
-        text = np.array([as_text(cell) for cell in cells], dtype=object)
-        flat = numbers(text, np.tile(of.lines, len(columns)), options.decimal, of.delimiter)
-        return np.nan_to_num(flat, nan=0.0).reshape(len(columns), -1).T
-
-    if top and height == width - 1:
-        down = [as_text(cell) for cell in first.tolist()]
-        # R leaves out the corner cell, so its header stops one short.
-        across = top[1:] if top[-1] else top[:-1]
-        corner = top[0] if top[-1] else ""
-        distinct = len(set(down)) == height and (height > 1 or not corner)
-        if sorted(down) == sorted(across) and distinct and not is_number(corner):
-            place = {name: i for i, name in enumerate(across)}
-            return matrix_draft(
-                values(table.columns[1:])[:, [place[name] for name in down]], plain_labels(down)
-            )
-    if top and height == width and all(map(is_numeric, table.columns)) and not _named_ends(top):
-        matrix = values(table.columns)
-        words = table.named or not any(map(is_number, top))
-        if options.format == "matrix" or (words and not matrix.diagonal().any()):
-            return matrix_draft(matrix, plain_labels(top))
-    rows = table.rows()
-    if len(rows.lines) != width or table.named or not all(map(is_numeric, rows.columns)):
-        return None
-    matrix = values(rows.columns, rows)
-    hollow = not matrix.diagonal().any()
-    typical = np.isin(matrix, (0, 1)).all() or np.array_equal(matrix, matrix.T)
-    if options.format == "matrix" or (hollow and (typical or width > 3)) or (typical and width > 3):
-        return matrix_draft(matrix)
-    if width > 3 or (width == 3 and (hollow or typical)):
+def _check_text_labels(
+    labels: list[str], edges: IntArray, table: Table, options: Options, notes: Notes
+) -> None:
+    """Any text can be a label, so rows that are no edges would otherwise pass unseen."""
+    source, target = (labels[i] for i in edges[0])
+    bracketed = source[0] in "([" and target[-1] in ")]," and source[-1] not in ")]"
+    if bracketed or all(labels[i].endswith(":") for i in edges[:100, 0]):
         raise EpigymError(
-            f"this {width} x {width} table could be an adjacency matrix or an edge list; "
-            "choose format='matrix' or format='edges'"
+            f"line {table.lines[0]} would join {source!r} to {target!r}; "
+            "write one edge a line, with no brackets or colons"
         )
-    return None
-
-
-def _key(name: str) -> str:
-    """`From Node ID` and `from` are the same heading."""
-    plain = re.sub(r"[\W_]+", "", name.lower())
-    return re.sub(r"node|vertex|(id|name|label)$", "", plain) or plain
-
-
-def _named_ends(names: list[str]) -> tuple[int, int] | None:
-    keys = [_key(name) for name in names]
-    for source, target in _ENDS:
-        if source in keys and target in keys:
-            return keys.index(source), keys.index(target)
-    plain = [re.sub(r"[\W_]+", "", name.lower()) for name in names]
-    for i, name in enumerate(plain):
-        partner = name[:-1] + {"1": "2", "a": "b"}.get(name[-1:], "?")
-        if len(name) > 1 and partner in plain:
-            return i, plain.index(partner)
-    return None
+    headings = [i for i, label in enumerate(labels) if label.lower() in HEADING_WORDS]
+    for row in np.flatnonzero(np.isin(edges, headings).all(axis=1)) if headings else ():
+        if options.header is not False and is_edge_header([labels[i] for i in edges[row]]):
+            raise EpigymError(
+                f"line {table.lines[row]} looks like a header among the edges; remove it, pass "
+                "over what is above it with skip_rows, or set header=False if it is an edge"
+            )
+    words = [label for label in labels if not label.isdecimal()]
+    if 0 < len(words) <= min(4, len(labels) / 2):
+        notes.doubts.append(f"all labels are numbers except {words}")
+    seen: dict[str, str] = {}
+    for label in words:
+        twin = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if twin != label:
+            notes.doubts.append(f"labels such as {twin!r} and {label!r} are different nodes")
+            break
 
 
 def _header(table: Table, options: Options, notes: Notes) -> list[str] | None:
@@ -161,7 +115,7 @@ def _header(table: Table, options: Options, notes: Notes) -> list[str] | None:
         return top if counted else None
     pairs = list(zip(top, table.columns, strict=True))
     if any(c.dtype == object and (c == cell).any() for cell in top[:2] for _, c in pairs[:2]):
-        if not (ends := _named_ends(top)) or len(top[ends[0]]) < 3:
+        if not (ends := named_ends(top)) or len(top[ends[0]]) < 3:
             return None
         if any((c == top[i]).any() for i, c in zip(ends, table.columns[1::-1], strict=False)):
             return None
@@ -169,7 +123,7 @@ def _header(table: Table, options: Options, notes: Notes) -> list[str] | None:
         return top
     if any(map(is_number, top)):
         return None
-    if ends := _named_ends(top):
+    if ends := named_ends(top):
         pattern = re.sub(r"\d+", "0", top[ends[0]])
         below = [re.sub(r"\d+", "0", as_text(cell)) for cell in table.columns[ends[0]][:20]]
         short = len(pattern) == 1 and all(len(cell) == 1 for cell in below)
@@ -187,7 +141,7 @@ def _commented_header(table: Table) -> list[str] | None:
     """Column names given in a comment, as in `# source target weight`."""
     for comment in reversed(table.comments):
         names = re.split(r"[\s,;|]+", comment.lstrip("#%/ \t"))
-        if len(names) == len(table.columns) and _named_ends(names):
+        if len(names) == len(table.columns) and named_ends(names):
             return names
     return None
 
@@ -197,8 +151,8 @@ def _is_contact_log(table: Table, names: list[str] | None, options: Options) -> 
     if options.columns is not None or len(table.columns) < 3:
         return False
     if names:
-        keys = [_key(name) for name in names]
-        return any(key in _TIMES for key in keys) and not (
+        keys = [heading(name) for name in names]
+        return any(key in TIMES for key in keys) and not (
             options.weight or any(key in WEIGHT_NAMES for key in keys)
         )
     head = [[as_text(cell) for cell in column[:5000].tolist()] for column in table.columns[:3]]
@@ -232,17 +186,21 @@ def _position(column: str | int, names: list[str] | None, width: int) -> int:
 def _ends(table: Table, names: list[str] | None, options: Options, log: bool) -> tuple[int, int]:
     width = len(table.columns)
     if options.columns is not None:
-        if isinstance(options.columns, str) or len(options.columns) not in (2, 3):
-            raise EpigymError("columns must be [source, target] or [source, target, weight]")
         source, target = (_position(column, names, width) for column in options.columns[:2])
+        if source == target:
+            raise EpigymError("columns names the same column as source and target")
         return source, target
-    if names and (ends := _named_ends(names)):
+    if names and (ends := named_ends(names)):
         return ends
-    free = [i for i in range(width) if not names or _key(names[i]) not in ("", *_TIMES)]
+    free = [i for i in range(width) if not names or heading(names[i]) not in ("", *TIMES)]
     free = free[1:] if log and not names else free
-    if len(free) < 2:
+    keys = [heading(names[i]) if names else "" for i in free]
+    if len(free) > 2 and set(keys) & set(WEIGHT_NAMES):
+        free = [i for i, key in zip(free, keys, strict=True) if key not in WEIGHT_NAMES]
+    if len(free) < 2 or (len(free) > 2 and keys[0] in _ROW_NUMBERS):
         raise EpigymError(
-            "two columns of nodes are needed; name them with columns=[source, target]"
+            "it is unclear which two columns hold the nodes; name them with "
+            "columns=[source, target]"
         )
     return free[0], free[1]
 
@@ -254,11 +212,12 @@ def _weight_column(
     ends: tuple[int, int],
     log: bool,
     konect: bool,
+    notes: Notes,
 ) -> int | None:
     width = len(table.columns)
     if options.weight is False:
         return None
-    if isinstance(options.weight, str):
+    if options.weight is not None and options.weight is not True:
         return _position(options.weight, names, width)
     if options.columns is not None:
         return _position(options.columns[2], names, width) if options.columns[2:] else None
@@ -272,17 +231,23 @@ def _weight_column(
             f"it has {width} columns and no header; say which to read, counting from 0, "
             "as in columns=[0, 1] or columns=[0, 1, 2]"
         )
-    keys = {_key(names[i]): i for i in reversed(others)}
+    keys = {heading(names[i]): i for i in reversed(others)}
     if known := [keys[key] for key in WEIGHT_NAMES if key in keys]:
         return known[0]
-    indices = ("", "id", "index", "unnamed0", "year", *_TIMES)
+    indices = ("", "year", *_ROW_NUMBERS, *TIMES)
     numeric = [i for key, i in keys.items() if key not in indices and is_numeric(table.columns[i])]
-    if len(numeric) > 1 and not log:
+    if not numeric:
+        return None
+    if log:
+        notes.doubts.append(f"counted rows, not {names[numeric[0]]!r} (set weight to add it up)")
+        return None
+    if len(numeric) > 1:
         raise EpigymError(
             f"any of the columns {[names[i] for i in sorted(numeric)]} could be the weight; "
             "choose one with weight=NAME, or none with weight=False"
         )
-    return numeric[0] if numeric and not log else None
+    notes.doubts.append(f"took {names[numeric[0]]!r} as weights (set weight to confirm or refuse)")
+    return numeric[0]
 
 
 def _weights(table: Table, column: int, options: Options) -> FloatArray:

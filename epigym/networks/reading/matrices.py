@@ -20,7 +20,7 @@ from epigym.support.errors import EpigymError
 def read_array(array: Any, options: Options, notes: Notes) -> Draft:
     """An adjacency matrix, or rows of (source, target) or (source, target, weight)."""
     if sparse.issparse(array):
-        limits.check_size(max(array.shape))
+        limits.check_size(max(np.shape(array)))
         if hasattr(array, "check_format"):
             array.check_format(full_check=True)
         return matrix_draft(array)
@@ -33,7 +33,7 @@ def read_array(array: Any, options: Options, notes: Notes) -> Draft:
     if len(array) == 2 and array.shape[1] > 3:
         notes.facts.append("read the two rows as sources and targets")
         array = array.T
-    if len(array) == array.shape[1] > 3 and options.format != "edges":
+    if len(array) == array.shape[1] not in (2, 3) and options.format != "edges":
         return matrix_draft(array)
     return interpret(table_from_array(array), options, notes)
 
@@ -59,7 +59,8 @@ def read_matlab(data: bytes, options: Options, notes: Notes) -> Draft:
     if data.startswith(b"MATLAB 7.3"):
         raise EpigymError("MATLAB's v7.3 format is not supported; save with save(..., '-v7')")
     _check_matlab_expansion(data)
-    arrays = dict(_arrays_in(loadmat(io.BytesIO(data), simplify_cells=True), ()))
+    file: Any = io.BytesIO(data)  # SciPy's stubs admit only paths
+    arrays = dict(_arrays_in(loadmat(file, simplify_cells=True), ()))
     name = choose("variable", arrays, options.member)
     notes.facts.append(f"read variable {name}")
     return read_array(arrays[name], options, notes)

@@ -95,7 +95,8 @@ def _read_line(content: _Content, section: str, line: str, words: list[str]) -> 
         if len(words) < 2:
             raise EpigymError("an edge needs two vertices")
         # A word after the ends starts drawing options, such as `c Blue`.
-        weight = _real(words[2]) if words[2:] and not words[2].isalpha() else 1.0
+        drawing = not words[2:] or (words[2].isalpha() and len(words) > 3)
+        weight = 1.0 if drawing else _real(words[2])
         ends = content.vertex(words[0]), content.vertex(words[1])
         content.rows.append((*ends, weight, section == "arcs"))
     elif content.size:
@@ -117,6 +118,8 @@ def _nodes(content: _Content, notes: Notes) -> tuple[Sequence[Hashable], dict[st
     numbers = range(1, content.size + 1)
     if not content.vertices:
         return numbers, {}
+    if content.size > 1_000_000 + 2 * len(content.vertices):
+        raise EpigymError(f"it claims {content.size:,} vertices, but lists {len(content.vertices)}")
     lines = [content.vertices.get(number - 1, [str(number)]) for number in numbers]
     names = [line[:2][-1] for line in lines]
     placed = [len(line) > 3 and all(map(_NUMBER.fullmatch, line[2:4])) for line in lines]

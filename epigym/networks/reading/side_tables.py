@@ -1,23 +1,27 @@
 """Node attributes from a table whose rows are nodes."""
 
 import unicodedata
+from collections import Counter
 
 import numpy as np
 
 from epigym.networks.network import Network
-from epigym.networks.reading.cells import as_text, is_number, numbers
+from epigym.networks.reading.cells import MISSING, as_text, is_number, numbers
 from epigym.networks.reading.draft import Notes, Options
 from epigym.networks.reading.tables import Table
 from epigym.support.arrays import Array
 from epigym.support.errors import EpigymError
 
-_MISSING = ("", "na", "n/a", "nan", "null")
+_QUANTITIES = ("population", "cost", "loss", "x", "y", "latitude", "longitude")
 
 
 def attach(network: Network, table: Table, options: Options, notes: Notes) -> Network:
     """Add the table's columns, in lower case, matching rows by the column that holds labels."""
     if table.top is None or len(table.top) < 2 or any(map(is_number, table.top)):
         raise EpigymError("it needs a header, a column of node labels and a column of values")
+    headings = [name.lower() for name in table.top if name]
+    if repeated := [name for name, count in Counter(headings).items() if count > 1]:
+        raise EpigymError(f"more than one column is headed {repeated[0]!r}")
     position = {str(label): i for i, label in enumerate(network.labels)}
     cells = [[as_text(cell) for cell in column.tolist()] for column in table.columns]
     matches = [
@@ -58,9 +62,10 @@ def _label_column(names: list[str], matched: list[int]) -> int:
 
 
 def _values(text: Array, table: Table, rows: Array, options: Options, name: str) -> Array:
-    filled = np.array([cell.lower() not in _MISSING for cell in text])
+    filled = np.array([cell.lower() not in MISSING for cell in text])
     numeric = sum(map(is_number, text[filled]))
-    if numeric <= filled.sum() / 2 or (numeric < filled.sum() and name.lower() == "region"):
+    words = numeric <= filled.sum() / 2 or (numeric < filled.sum() and name.lower() == "region")
+    if words and name.lower() not in _QUANTITIES:
         return text
     try:
         return numbers(

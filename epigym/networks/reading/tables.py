@@ -5,22 +5,25 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epigym.networks.limits import MAX_COLUMNS
+from epigym.networks.limits import check_table
 from epigym.networks.reading.archives import choose
 from epigym.networks.reading.cells import as_text, is_number
 from epigym.networks.reading.draft import Notes, Options
+from epigym.networks.reading.headings import is_edge_header
 from epigym.support.arrays import Array, IntArray
 from epigym.support.errors import EpigymError
 
 _SAMPLE_LINES = 500
 _COMMENT = re.compile(r'(?m)^[ \t]*(?:[#%]|//|"# ).*')
-_TRAILING_COMMENT = re.compile(r"(?m)[ \t]#[ \t].*")
+_TRAILING_COMMENT = re.compile(r'("[^"\n]*")|[ \t]#[ \t].*')
+_COMMENT_AFTER_NUMBER = re.compile(r'(?m)([,;|\t] *[-\d.]+)[ \t]+#[ \t][^"\n]*$|\t#[ \t][^"\n]*$')
+_HASHTAG_ROW = re.compile(r"#\w+(?:[,;\t].*| \S+(?: [\d.]+)?)")
 _NETWORKX_DATA = re.compile(r"(?m)[ \t,]\{(?:'.*)?\}[ \t]*$")
 _NETWORKX_WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,})]+)")
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -49,28 +52,32 @@ class Table:
 
 def table_from_text(text: str, options: Options, notes: Notes) -> Table:
     if options.skip_rows:
-        text = "\n" * options.skip_rows + "".join(text.split("\n", options.skip_rows)[-1:])
+        parts = text.split("\n", min(options.skip_rows, len(text)))
+        text = "\n" * (len(parts) - 1) + "".join(parts[options.skip_rows :])
     delimiter = {"tab": "\t", "space": " ", "\\t": "\t"}.get(str(options.delimiter))
     delimiter = delimiter or options.delimiter
     if hint := re.match(r'"?sep=(.)"?\n', text):
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
     text, comments = _without_comments(text, notes)
-    sample = [line[0] for line in islice(re.finditer(r".*\S.*", text), _SAMPLE_LINES)]
-    if not sample:
-        raise EpigymError("it holds no rows")
-    delimiter = delimiter or _sniff(sample)
+    if not (sample := _sample(text)):
+        raise EpigymError("it holds no rows" + " but comments" * bool(comments))
+    delimiter = delimiter or _sniff([_TRAILING_COMMENT.sub(r"\1", line) for line in sample])
     if len(delimiter) != 1:
         raise EpigymError(f"delimiter must be one character, not {delimiter!r}")
     notes.facts.append(f"columns are separated by {_NAMES.get(delimiter, repr(delimiter))}")
     if delimiter == " ":
         text = text.replace("\t", " ").replace("\xa0", " ")
-    rows = [_split(line, delimiter) for line in sample]
-    titles = _count_titles(rows, notes)
+    if " # " in text or "\t#" in text:
+        # Between other separators, `Flat # 3` may be a label.
+        text = (_TRAILING_COMMENT if delimiter == " " else _COMMENT_AFTER_NUMBER).sub(r"\1", text)
+        if " # " in text:
+            notes.doubts.append("read ' # ' and what follows it as part of a cell")
+    rows = [_split(line, delimiter) for line in _sample(text)]
+    titles = _count_titles(rows, options, notes)
     first = next(islice(re.finditer(r"(?m)^.*\S.*", text), titles, None))
     top_line = text.count("\n", 0, first.start()) + 1
     width = max(map(len, rows[titles:]))
-    if width > MAX_COLUMNS:
-        raise EpigymError(f"{width:,} columns are more than the limit of {MAX_COLUMNS:,}")
+    check_table(text.count("\n"), width, len(text))
     frame = _parse(text[first.end() + 1 :].encode(), delimiter, width, top_line)
     table = _assemble(rows[titles], frame, top_line)
     table.comments, table.delimiter = comments, delimiter
@@ -92,7 +99,8 @@ def table_from_workbook(data: bytes, options: Options, notes: Notes) -> Table:
         [] if number < options.skip_rows or "".join(row).startswith("#") else row
         for number, row in enumerate(sheets[name])
     ]
-    titles = _count_titles(rows[:_SAMPLE_LINES], notes)
+    check_table(len(rows), max(map(len, rows)), len(data))
+    titles = _count_titles(rows[:_SAMPLE_LINES], options, notes)
     frame = pd.DataFrame(rows[titles:], dtype=object).fillna("")
     return _assemble(rows[titles], frame.iloc[1:], titles + 1)
 
@@ -112,6 +120,10 @@ def table_from_array(array: Array) -> Table:
     return Table(None, [_typed(column) for column in array.T], np.arange(len(array)) + 1)
 
 
+def _sample(text: str) -> list[str]:
+    return [line[0] for line in islice(re.finditer(r"(?m)^.*\S.*", text), _SAMPLE_LINES)]
+
+
 def _without_comments(text: str, notes: Notes) -> tuple[str, tuple[str, ...]]:
     """Blank the comments, keeping line numbers, and unwrap what networkx writes after an edge."""
     comments: list[str] = []
@@ -119,10 +131,13 @@ def _without_comments(text: str, notes: Notes) -> tuple[str, tuple[str, ...]]:
     if (last := max(text.rfind("#"), text.rfind("%"), text.rfind("//"))) >= 0:
         end = text.find("\n", last) % (len(text) + 1)
         comments = [line.strip() for line in _COMMENT.findall(text, 0, end)]
-        head = _TRAILING_COMMENT.sub("", _COMMENT.sub("", text[:end]))
-        text = head + text[end:]
+        text = _COMMENT.sub("", text[:end]) + text[end:]
     if comments:
-        tagged = [line for line in comments if re.match(r"#\w+[,;\t]", line)]
+        tagged = [
+            line
+            for line in comments
+            if _HASHTAG_ROW.fullmatch(line) and not is_edge_header(re.split(r"[\s,;]", line))
+        ]
         note = f"skipped {len(comments)} comment lines"
         if tagged:
             notes.doubts.append(f"{note}, such as {tagged[0]!r}; quote a label that starts with #")
@@ -135,6 +150,8 @@ def _without_comments(text: str, notes: Notes) -> tuple[str, tuple[str, ...]]:
             found = _NETWORKX_WEIGHT.search(match[0])
             return match[0][0] + (found[1] if found else "1") if weighted else ""
 
+        if not weighted and (other := re.search(r"[ \t,]\{('\w+'): [\d.]", text)):
+            notes.doubts.append(f"ignored the edge attribute {other[1]}; only 'weight' is read")
         text = _NETWORKX_DATA.sub(weight, text)
     return text, tuple(comments[:20])
 
@@ -165,12 +182,18 @@ def _sniff(sample: list[str]) -> str:
     return best
 
 
-def _count_titles(rows: list[list[str]], notes: Notes) -> int:
+def _count_titles(rows: list[list[str]], options: Options, notes: Notes) -> int:
     """How many leading rows are empty, or prose rather than part of the table."""
     filled = [[cell for cell in row if cell] for row in rows]
     body = [row for row in filled if row]
     if not body:
         raise EpigymError("it holds no rows")
+    header = next((i for i, row in enumerate(rows[:10]) if is_edge_header(row)), 0)
+    above = [row for row in filled[:header] if row]
+    below = {cell for row in filled[header:] for cell in row}
+    if above and options.header is not False and below.isdisjoint(chain(*above)):
+        notes.doubts.extend(f"skipped the title {' '.join(row)[:60]!r}" for row in above)
+        return header
     usual = Counter(map(len, reversed(body))).most_common(1)[0][0]
     numeric = all(map(is_number, body[-1]))
     for count, row in enumerate(filled):

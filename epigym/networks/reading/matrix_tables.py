@@ -1,0 +1,71 @@
+"""Recognising an adjacency matrix in a table."""
+
+import unicodedata
+
+import numpy as np
+
+from epigym.networks.reading.cells import as_text, is_number, is_numeric, numbers
+from epigym.networks.reading.draft import Draft, Options, matrix_draft, plain_labels
+from epigym.networks.reading.headings import named_ends
+from epigym.networks.reading.tables import Table
+from epigym.support.arrays import Array, FloatArray
+from epigym.support.errors import EpigymError
+
+
+def as_matrix(table: Table, options: Options) -> Draft | None:
+    top, first = table.top, table.columns[0]
+    width, height = len(table.columns), len(first)
+    if not width - 1 <= height <= width:
+        return None
+
+    def values(columns: list[Array], of: Table = table) -> FloatArray:
+        cells = np.concatenate([c.astype(object) for c in columns])
+        text = np.array([as_text(cell) for cell in cells], dtype=object)
+        flat = numbers(text, np.tile(of.lines, len(columns)), options.decimal, of.delimiter)
+        return np.nan_to_num(flat, nan=0.0).reshape(len(columns), -1).T
+
+    if top and height == width - 1:
+        down = [as_text(cell) for cell in first.tolist()]
+        # R leaves out the corner cell, so its header stops one short.
+        across = top[1:] if top[-1] else top[:-1]
+        corner = top[0] if top[-1] else ""
+        distinct = len(set(down)) == height and (height > 1 or not corner)
+        keys = down
+        if set(down) != set(across) and len(set(_folded(down))) == height:
+            keys, across = _folded(down), _folded(across)
+        if sorted(keys) == sorted(across) and distinct and not is_number(corner):
+            place = {name: i for i, name in enumerate(across)}
+            return matrix_draft(
+                values(table.columns[1:])[:, [place[key] for key in keys]], plain_labels(down)
+            )
+        odd = [name for name, key in zip(down, keys, strict=True) if key not in across]
+        grid = not corner and not is_numeric(first) and all(map(is_numeric, table.columns[1:]))
+        if grid and odd and height > 1 and not named_ends(top) and not table.named:
+            raise EpigymError(
+                f"it looks like an adjacency matrix, but the row {odd[0]!r} has no column of "
+                "that name; if it is an edge list, set format='edges'"
+            )
+    if top and height == width and all(map(is_numeric, table.columns)) and not named_ends(top):
+        matrix = values(table.columns)
+        words = table.named or not any(map(is_number, top))
+        if options.format == "matrix" or (words and not matrix.diagonal().any()):
+            return matrix_draft(matrix, plain_labels(top))
+    rows = table.rows()
+    if len(rows.lines) != width or table.named or not all(map(is_numeric, rows.columns)):
+        return None
+    matrix = values(rows.columns, rows)
+    hollow = not matrix.diagonal().any()
+    fractions = (matrix[:, :2] % 1 != 0).any()  # which cannot be node numbers
+    typical = np.isin(matrix, (0, 1)).all() or np.array_equal(matrix, matrix.T) or fractions
+    if options.format == "matrix" or (hollow and (typical or width > 3)) or (typical and width > 3):
+        return matrix_draft(matrix)
+    if width > 3 or (width == 3 and (hollow or typical)):
+        raise EpigymError(
+            f"this {width} x {width} table could be an adjacency matrix or an edge list; "
+            "choose format='matrix' or format='edges'"
+        )
+    return None
+
+
+def _folded(names: list[str]) -> list[str]:
+    return [unicodedata.normalize("NFC", name).casefold() for name in names]
