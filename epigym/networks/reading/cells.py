@@ -81,11 +81,23 @@ def _decimal_mark(cells: list[str], delimiter: str) -> str:
     return "."
 
 
+def _factorize(cells: Array) -> tuple[IntArray, Array]:
+    """Codes and values, by first mention. Equal strings may be listed more than once."""
+    if cells.dtype != object:
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        return codes, distinct
+    # A column shares one string per label, and addresses compare far faster than text.
+    codes, addresses = pd.factorize(np.frombuffer(cells.tobytes(), np.intp))
+    rows = np.empty(len(addresses), np.intp)
+    rows[codes] = np.arange(len(codes))
+    return codes, cells[rows]
+
+
 def node_indices(columns: list[Array], lines: IntArray) -> tuple[IntArray, list[Hashable]]:
     """Number the nodes named in the columns: integers by value, text by first mention."""
     if len({column.dtype.kind for column in columns}) > 1:
         columns = [np.array([as_text(v) for v in c.tolist()], dtype=object) for c in columns]
-    codes, distinct = pd.factorize(np.column_stack(columns).ravel(), use_na_sentinel=False)
+    codes, distinct = _factorize(np.column_stack(columns).ravel())
     if distinct.dtype.kind in "iuf" and (np.abs(distinct) < 2**53).all():
         if len(fractions := np.flatnonzero(distinct % 1)):
             line = lines[np.argmax(codes == fractions[0]) // len(columns)]

@@ -6,7 +6,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +20,7 @@ from epigym.support.errors import EpigymError
 def read_array(array: Any, options: Options, notes: Notes) -> Draft:
     """An adjacency matrix, or rows of (source, target) or (source, target, weight)."""
     if sparse.issparse(array):
-        limits.check_size(max(np.shape(array)))
+        limits.check_size(max(cast(Any, array).shape))
         if hasattr(array, "check_format"):
             array.check_format(full_check=True)
         return matrix_draft(array)

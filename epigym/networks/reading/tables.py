@@ -222,10 +222,13 @@ def _parse(body: bytes, delimiter: str, width: int, top_line: int) -> Any:
     padded = (delimiter * (width - 1) if delimiter != " " else '"" ' * width).encode() + b"\n"
     try:
         if _only_plain_numbers(body, delimiter):
-            frame = pd.read_csv(io.BytesIO(padded + body), **common, float_precision="round_trip")
+            frame = pd.read_csv(io.BytesIO(padded + body), **common)
             if all(dtype.kind == "f" for dtype in frame.dtypes) and frame.max().max() < 2**53:
                 return frame.iloc[1:]
-        frame = pd.read_csv(io.BytesIO(padded + body), **common, dtype=object, na_filter=False)
+        # Categories make one string for each distinct label, not one for each cell.
+        kind = "category" if len(body) > 1 << 20 and width < 20 else object
+        source = io.BytesIO(padded + body)
+        frame = pd.read_csv(source, **common, dtype=kind, na_filter=False, low_memory=False)
     except pd.errors.ParserError as error:
         if found := re.search(r"line (\d+), saw (\d+)", str(error)):
             line = top_line + int(found[1]) - 1
@@ -245,7 +248,7 @@ def _only_plain_numbers(body: bytes, delimiter: str) -> bool:
 
 def _assemble(top: list[str], frame: Any, top_line: int) -> Table:
     """Drop empty rows and columns."""
-    columns = [_typed(frame[name].to_numpy()) for name in frame]
+    columns = [_column(frame[name]) for name in frame]
     top = top + [""] * (len(columns) - len(top))
     filled = [~np.isnan(c) if c.dtype.kind == "f" else c != "" for c in columns]
     rows = np.flatnonzero(np.logical_or.reduce(filled))
@@ -253,6 +256,13 @@ def _assemble(top: list[str], frame: Any, top_line: int) -> Table:
     return Table(
         [top[i] for i in used], [columns[i][rows] for i in used], rows + top_line + 1, top_line
     )
+
+
+def _column(series: Any) -> Array:
+    if series.dtype != "category":
+        return _typed(series.to_numpy())
+    text: Array = _typed(series.cat.categories.to_numpy())[series.cat.codes.to_numpy()]
+    return text
 
 
 def _typed(values: Array) -> Array:

@@ -1,0 +1,48 @@
+import pickle
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from epigym import EpigymError, Network, load_network
+from epigym.networks.generators import GENERATORS
+from epigym.networks.loading import as_network
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_agrees_with_networkx(directed):
+    graph = nx.gnm_random_graph(20, 25, seed=1, directed=directed)
+    nx.set_edge_attributes(graph, {e: i / 2 for i, e in enumerate(graph.edges)}, "weight")
+    network = pickle.loads(pickle.dumps(Network.from_networkx(graph)))
+    matrix = nx.to_numpy_array(graph)
+    assert np.array_equal(network.to_scipy().toarray(), matrix)
+    assert np.array_equal(nx.to_numpy_array(network.to_networkx()), matrix)
+    assert np.array_equal(Network.from_scipy(matrix).degrees, matrix.sum(axis=1))
+    arcs = network.incoming
+    assert np.array_equal(matrix[arcs.node, arcs.owner], network.weights[arcs.edge])
+    assert np.array_equal(network.subnetwork(range(9)).to_scipy().toarray(), matrix[:9, :9])
+    assert not network.edges.flags.writeable
+
+
+@pytest.mark.parametrize("name", sorted(GENERATORS.keys() - {"lattice", "petersen"}))
+def test_generators_follow_their_seed(name):
+    a, b, c = (as_network(f"{name}(n_nodes=60, seed={seed})") for seed in (1, 1, 2))
+    assert a.n_nodes == 60
+    assert a.fingerprint == b.fingerprint != c.fingerprint
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: load_network("karat"), "karate"),
+        (lambda: load_network("lattice", row=2), "rows"),
+        (lambda: load_network("hierarchical", branching=3), "branching"),
+        (lambda: load_network("les-miserables").index("Valjan"), "Valjean"),
+        (lambda: Network([(0, 5)], n_nodes=3), "0 to 2"),
+        (lambda: Network([(0, 1)], weights=[-1]), "negative"),
+        (lambda: Network([], labels="aa"), "twice"),
+    ],
+)
+def test_errors_name_the_cause(call, cause):
+    with pytest.raises(EpigymError, match=cause):
+        call()
