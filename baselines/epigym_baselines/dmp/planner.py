@@ -14,7 +14,7 @@ from epigym.support.errors import EpigymError
 from epigym.support.threads import parallel_map
 from epigym_baselines.dmp.allowance import allowance_of
 from epigym_baselines.dmp.outlook import outlook_of
-from epigym_baselines.dmp.search import BARRIERS, SOLVERS, Search
+from epigym_baselines.dmp.search import BARRIERS, DAMPING, SOLVERS, Search
 
 _REMEMBERED_ENTRIES = 20_000_000
 
@@ -31,7 +31,7 @@ class Planner(Policy[SIRProblem]):
     """Plans once from an episode's first observation, or with `replans` at every step.
 
     `iterations` limits each run of the solver. `barriers` are the values of ε that
-    forward-backward sweeps over.
+    forward-backward sweeps over, both as in the paper and with `damping`.
     """
 
     replans = False
@@ -46,9 +46,11 @@ class Planner(Policy[SIRProblem]):
         solver: str = "gradient",
         iterations: int = 100,
         barriers: Sequence[float] | float = BARRIERS,
+        damping: float = DAMPING,
     ) -> None:
         self.solver = checks.choice("solver", solver, SOLVERS)
         self.iterations = checks.whole("iterations", iterations, 1, 10**9)
+        self.damping = checks.number("damping", damping, 0, 0.99)
         listed = barriers if isinstance(barriers, list | tuple | np.ndarray) else [barriers]
         if len(listed) == 0:
             raise EpigymError("barriers must hold at least one number")
@@ -69,7 +71,7 @@ class Planner(Policy[SIRProblem]):
         if self.solver == "gradient":
             plan = search.climb(start, self.iterations, self.tolerance)
         else:
-            plan = search.iterate(start, self.iterations, self.barriers)
+            plan = search.iterate(start, self.iterations, self.barriers, self.damping)
         return plan if self.problem.is_divisible else search.rounded(plan, self.exchanges)
 
     def act(self, obs: Observation) -> FloatArray:

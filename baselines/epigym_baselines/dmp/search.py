@@ -9,7 +9,8 @@ from epigym_baselines.dmp.passes import backward, forward, new_tape
 from epigym_baselines.dmp.solvers import controls, forward_backward, projected_gradient
 
 SOLVERS = ("gradient", "forward-backward")
-BARRIERS = (1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 5e-4, 1e-5, 1e-8)
+BARRIERS = (0.5, 0.2, 0.1, 0.03, 0.01, 3e-3, 5e-4, 1e-8)
+DAMPING = 0.7
 
 
 class Search:
@@ -52,10 +53,16 @@ class Search:
         )
         return self._plan.copy()
 
-    def iterate(self, start: FloatArray, iterations: int, barriers: FloatArray) -> FloatArray:
-        self._plan[:] = start
-        forward_backward(self.outlook, self.allowance, self.tape, barriers, iterations)
-        return self._plan.copy()
+    def iterate(
+        self, start: FloatArray, iterations: int, barriers: FloatArray, damping: float
+    ) -> FloatArray:
+        """The better of the plain iteration and the damped one, which escapes its two-cycles."""
+        plans = []
+        for kept in sorted({0.0, damping}):
+            self._plan[:] = start
+            forward_backward(self.outlook, self.allowance, self.tape, barriers, iterations, kept)
+            plans.append(self._plan.copy())
+        return max(plans, key=self.merit)
 
     def rounded(self, plan: FloatArray, exchanges: int) -> FloatArray:
         """A plan in which all nodes but one a step are at a bound, as good as can be found."""
@@ -90,7 +97,7 @@ class Search:
         """Add the most promising node, drop the one then missed least, and keep any gain."""
         _, _, lower, upper = self.allowance
         merit, slopes = self.merit(plan), self.slopes(plan)
-        untried = np.broadcast_to((plan > lower).any(axis=1)[:, None], plan.shape).copy()
+        untried = np.ones(plan.shape, bool) & (plan > lower).any(axis=1, keepdims=True)
         for _ in range(attempts):
             open_to = untried & (plan < upper) & (slopes > 0)
             if not open_to.any():

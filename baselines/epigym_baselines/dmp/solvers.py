@@ -30,14 +30,21 @@ def copy_plan(source: FloatArray, target: FloatArray) -> None:
 
 @kernel
 def forward_backward(
-    outlook: Outlook, allowance: Allowance, tape: Tape, barriers: FloatArray, iterations: int
+    outlook: Outlook,
+    allowance: Allowance,
+    tape: Tape,
+    barriers: FloatArray,
+    iterations: int,
+    damping: float,
 ) -> float:
     """The iteration of Lokhov and Saad (2017, Appendix B), run afresh for each barrier (ε).
 
     It jumps about rather than climbs, so the best plan met is kept. Returns its merit.
+    Each update keeps the share `damping` of the old plan, where the paper keeps none.
     """
     plan, slopes, sign = controls(allowance, tape)
     first, best, wishes = plan.copy(), plan.copy(), np.empty(plan.shape[1])
+    update = np.empty(plan.shape[1])
     record = sign * forward(outlook, tape)
     for barrier in barriers:
         copy_plan(first, plan)
@@ -47,12 +54,14 @@ def forward_backward(
                 step_back(outlook, tape, step + 1)
                 for node in range(len(wishes)):
                     wishes[node] = sign * slopes[step, node]
-                spend(allowance, step, wishes, barrier, plan[step])
+                spend(allowance, step, wishes, barrier, update)
+                for node in range(len(wishes)):
+                    plan[step, node] = damping * plan[step, node] + (1 - damping) * update[node]
             latest = sign * forward(outlook, tape)
             if latest > record:
                 record = latest
                 copy_plan(plan, best)
-            if min(abs(latest - merit), abs(latest - earlier)) < 1e-9:
+            if min(abs(latest - merit), abs(latest - earlier)) < 1e-7:
                 break
             merit, earlier = latest, merit
     copy_plan(best, plan)

@@ -9,7 +9,7 @@ from epigym.envs.sir_problem import SIRProblem
 from epigym.support import checks
 from epigym.support.arrays import FloatArray
 from epigym_baselines.dmp.planner import Planner, Situation
-from epigym_baselines.dmp.search import BARRIERS, Search
+from epigym_baselines.dmp.search import BARRIERS, DAMPING, Search
 
 _ENTRIES_PER_BATCH = 1_000_000
 
@@ -17,7 +17,8 @@ _ENTRIES_PER_BATCH = 1_000_000
 class ForwardBackward(Planner):
     """The forward-backward iteration of Lokhov and Saad (2017), from a uniform start.
 
-    `barriers` are the values of ε to sweep over. With `replan`, it plans again at every step.
+    `barriers` are the values of ε to sweep over, both as in the paper and with `damping`
+    (0 for the paper's iteration alone). With `replan`, it plans again at every step.
     """
 
     def __init__(
@@ -26,11 +27,16 @@ class ForwardBackward(Planner):
         *,
         iterations: int = 50,
         barriers: Sequence[float] | float = BARRIERS,
+        damping: float = DAMPING,
         replan: bool = False,
     ) -> None:
         self.replans = checks.flag("replan", replan)
         super().__init__(
-            problem, solver="forward-backward", iterations=iterations, barriers=barriers
+            problem,
+            solver="forward-backward",
+            iterations=iterations,
+            barriers=barriers,
+            damping=damping,
         )
 
 
