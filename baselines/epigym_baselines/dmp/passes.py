@@ -39,7 +39,7 @@ def new_tape(outlook: Outlook) -> Tape:
     steps, n_nodes, n_slots = len(outlook.spared) - 1, len(outlook.nodes), len(outlook.chance)
     widest = 0
     for node in range(n_nodes):
-        widest = max(widest, int(outlook.start[node + 1] - outlook.start[node]))
+        widest = max(widest, int(np.int64(outlook.start[node + 1] - outlook.start[node])))
     return Tape(
         np.zeros((steps, n_nodes)),
         np.zeros((steps, n_nodes)),
