@@ -42,3 +42,12 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def check_format(path: PathLike, found: object, newest: int) -> None:
+    """Every stored format carries a version; a later one is refused, not guessed at."""
+    if type(found) is not int or not 1 <= found <= newest:
+        raise EpigymError(
+            f"{path} has format version {found!r}, but this epigym reads up to {newest}; "
+            "upgrade epigym"
+        )

@@ -81,7 +81,7 @@ def _decimal_mark(cells: list[str], delimiter: str) -> str:
     return "."
 
 
-def _factorize(cells: Array) -> tuple[IntArray, Array]:
+def factorize(cells: Array) -> tuple[IntArray, Array]:
     """Codes and values, by first mention. Equal strings may be listed more than once."""
     if cells.dtype != object:
         codes, distinct = pd.factorize(cells, use_na_sentinel=False)
@@ -97,7 +97,7 @@ def node_indices(columns: list[Array], lines: IntArray) -> tuple[IntArray, list[
     """Number the nodes named in the columns: integers by value, text by first mention."""
     if len({column.dtype.kind for column in columns}) > 1:
         columns = [np.array([as_text(v) for v in c.tolist()], dtype=object) for c in columns]
-    codes, distinct = _factorize(np.column_stack(columns).ravel())
+    codes, distinct = factorize(np.column_stack(columns).ravel())
     if distinct.dtype.kind in "iuf" and (np.abs(distinct) < 2**53).all():
         if len(fractions := np.flatnonzero(distinct % 1)):
             line = lines[np.argmax(codes == fractions[0]) // len(columns)]

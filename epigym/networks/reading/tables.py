@@ -13,7 +13,7 @@ import pandas as pd
 
 from epigym.networks.limits import check_table
 from epigym.networks.reading.archives import choose
-from epigym.networks.reading.cells import as_text, is_number
+from epigym.networks.reading.cells import as_text, factorize, is_number
 from epigym.networks.reading.draft import Notes, Options
 from epigym.networks.reading.headings import is_edge_header
 from epigym.support.arrays import Array, IntArray
@@ -225,10 +225,8 @@ def _parse(body: bytes, delimiter: str, width: int, top_line: int) -> Any:
             frame = pd.read_csv(io.BytesIO(padded + body), **common)
             if all(dtype.kind == "f" for dtype in frame.dtypes) and frame.max().max() < 2**53:
                 return frame.iloc[1:]
-        # Categories make one string for each distinct label, not one for each cell.
-        kind = "category" if len(body) > 1 << 20 and width < 20 else object
         source = io.BytesIO(padded + body)
-        frame = pd.read_csv(source, **common, dtype=kind, na_filter=False, low_memory=False)
+        frame = pd.read_csv(source, **common, dtype=object, na_filter=False, low_memory=False)
     except pd.errors.ParserError as error:
         if found := re.search(r"line (\d+), saw (\d+)", str(error)):
             line = top_line + int(found[1]) - 1
@@ -248,7 +246,7 @@ def _only_plain_numbers(body: bytes, delimiter: str) -> bool:
 
 def _assemble(top: list[str], frame: Any, top_line: int) -> Table:
     """Drop empty rows and columns."""
-    columns = [_column(frame[name]) for name in frame]
+    columns = [_typed(frame[name].to_numpy()) for name in frame]
     top = top + [""] * (len(columns) - len(top))
     filled = [~np.isnan(c) if c.dtype.kind == "f" else c != "" for c in columns]
     rows = np.flatnonzero(np.logical_or.reduce(filled))
@@ -258,17 +256,10 @@ def _assemble(top: list[str], frame: Any, top_line: int) -> Table:
     )
 
 
-def _column(series: Any) -> Array:
-    if series.dtype != "category":
-        return _typed(series.to_numpy())
-    text: Array = _typed(series.cat.categories.to_numpy())[series.cat.codes.to_numpy()]
-    return text
-
-
 def _typed(values: Array) -> Array:
     if values.dtype.kind in "biuf":
         return values.astype(np.int64) if values.dtype.kind == "b" else values
-    codes, distinct = pd.factorize(values.astype(object, copy=False), use_na_sentinel=False)
+    codes, distinct = factorize(values.astype(object, copy=False))
     text: Array = np.array([as_text(value) for value in distinct], dtype=object)[codes]
     return text
 
