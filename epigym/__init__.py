@@ -11,6 +11,9 @@ from epigym.support.errors import EpigymError, EpigymWarning
 
 if TYPE_CHECKING:
     from epigym.benchmark.evaluation import evaluate
+    from epigym.benchmark.results import Result, Results
+    from epigym.benchmark.scenario import Scenario
+    from epigym.benchmark.store import load_results
     from epigym.networks.loading import load_network
     from epigym.networks.network import Network
     from epigym.networks.reading import read_network
@@ -25,14 +28,22 @@ __all__ = [
     "Network",
     "Policy",
     "RankingPolicy",
+    "Result",
+    "Results",
+    "Scenario",
     "evaluate",
     "load_network",
+    "load_results",
     "make_policy",
     "read_network",
 ]
 
 _HOMES = {
     "Network": "networks.network",
+    "Result": "benchmark.results",
+    "Results": "benchmark.results",
+    "Scenario": "benchmark.scenario",
+    "load_results": "benchmark.store",
     "Policy": "policies.base",
     "RankingPolicy": "policies.base",
     "evaluate": "benchmark.evaluation",

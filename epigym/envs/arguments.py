@@ -76,7 +76,7 @@ def per_node(
     if not is_list(value):
         return np.full(network.n_nodes, checks.number(name, value, 0, high))
     if isinstance(value, Mapping):
-        values = np.full(network.n_nodes, np.nan if default is None else default)
+        values = np.full(network.n_nodes, np.nan if default is None else default, float)
         values[node_indices(name, list(value), network)] = _floats(name, list(value.values()))
     else:
         values = _floats(name, value)

@@ -32,7 +32,7 @@ def make_driver(begin: Hook, settle: Hook, act: Act, show: Show, compiled: bool 
         first: int,
         last: int,
     ) -> bool:
-        """Step the running episodes, unless `actions` is empty. A NaN stops all before it starts."""
+        """Step the running episodes, unless `actions` is empty. Given a NaN, change nothing."""
         if _has_nan(actions):
             return False
         for row in range(first, last):

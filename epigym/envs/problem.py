@@ -119,10 +119,23 @@ class Problem:
     def is_divisible(self) -> bool:
         return checks.flag("divisible", getattr(self, "divisible", False))
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that make this problem."""
+        return self.__getstate__()
+
+    @property
+    def fingerprint(self) -> str:
+        return self.network.fingerprint
+
     def budget_at(self, step: int) -> float:
         """What can be spent at a step. With indivisible resources it is a whole number."""
         amount = float(self.amounts[min(step, len(self.amounts) - 1)])
         return amount if self.is_divisible else float(np.floor(amount + 1e-9))
+
+    def budgets(self, obs: Observation) -> FloatArray:
+        """What each observed episode can spend now."""
+        return self.amounts[np.minimum(self.step_of(obs), len(self.amounts) - 1)]
 
     def step_of(self, obs: Observation) -> IntArray:
         """How many decisions each observed episode has taken."""

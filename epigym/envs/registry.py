@@ -22,6 +22,7 @@ def register_environments() -> None:
             gymnasium.register(
                 f"epigym/{task}",
                 entry_point="epigym.envs.single:TaskEnv",
+                vector_entry_point="epigym.envs.vector:make_vector_env",
                 kwargs={"task": task},
             )
 

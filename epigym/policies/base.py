@@ -1,12 +1,13 @@
 """Base classes for policies. Any callable from observation to action is a policy too."""
 
-from collections.abc import Sequence
-from typing import Generic, TypeVar
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from epigym.envs.problem import Problem
-from epigym.policies.ranking import as_priorities, fill_in_order
+from epigym.policies.ranking import spend_in_order
 from epigym.support import luck
 from epigym.support.arrays import FloatArray, IntArray, Observation
 
@@ -19,6 +20,8 @@ class Policy(Generic[P]):
     Subclasses write `act` for a batch of episodes, and so serve both one episode at a time,
     through `reset` and calling, and many at once, through `reset_batch` and `act_batch`.
     """
+
+    provenance: Mapping[str, Any] = MappingProxyType({})  # stored with its results
 
     def __init__(self, problem: P) -> None:
         self.problem = problem
@@ -75,12 +78,4 @@ class RankingPolicy(Policy[P]):
         raise NotImplementedError
 
     def act(self, obs: Observation) -> FloatArray:
-        eligible = obs["eligible"] > 0
-        scores = np.require(np.broadcast_to(self.scores(obs), eligible.shape), float, ["C", "W"])
-        if not self.problem.is_divisible:
-            return as_priorities(scores, eligible)
-        amounts, rule = self.problem.amounts, self.problem.model.rule
-        budgets = amounts[np.minimum(self.problem.step_of(obs), len(amounts) - 1)]
-        return fill_in_order(
-            scores, eligible, budgets, rule.lower, rule.upper, self.seeds, self.step
-        )
+        return spend_in_order(self.problem, obs, self.scores(obs), self.seeds, self.step)

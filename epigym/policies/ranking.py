@@ -2,9 +2,24 @@
 
 import numpy as np
 
+from epigym.envs.problem import Problem
 from epigym.support import luck
-from epigym.support.arrays import BoolArray, FloatArray, IntArray
+from epigym.support.arrays import BoolArray, FloatArray, IntArray, Observation
 from epigym.support.jit import kernel
+
+
+def spend_in_order(
+    problem: Problem, obs: Observation, scores: FloatArray, seeds: IntArray, step: int
+) -> FloatArray:
+    """The action that serves the highest scores first. A score of -inf is never served."""
+    eligible = obs["eligible"] > 0
+    scores = np.require(np.broadcast_to(scores, eligible.shape), float, ["C", "W"])
+    if not problem.is_divisible:
+        return as_priorities(scores, eligible)
+    rule = problem.model.rule
+    return fill_in_order(
+        scores, eligible, problem.budgets(obs), rule.lower, rule.upper, seeds, step
+    )
 
 
 @kernel

@@ -27,6 +27,11 @@ def make_policy(policy: Any, env: Any, **options: Any) -> Any:
     keywords, or part of the text: `"ci(radius=4)"`. A ready policy is returned as it is.
     """
     problem = problem_of(env)
+    return policy_factory(policy, problem.task, **options)(problem)
+
+
+def policy_factory(policy: Any, task: str, /, **options: Any) -> Callable[["Problem"], Any]:
+    """Find a policy and check the names of its options, without yet doing its planning."""
     name = getattr(policy, "__name__", "the policy")
     if isinstance(policy, str | os.PathLike):
         text = os.fspath(policy)
@@ -34,7 +39,7 @@ def make_policy(policy: Any, env: Any, **options: Any) -> Any:
         if positional:
             raise EpigymError(f"the options in {text!r} must be written NAME=VALUE")
         options = written | options
-        policy = _find(name, problem.task)
+        policy = _find(name, task)
     elif hasattr(policy, "predict") and not callable(policy):
         policy = functools.partial(_agents().ModelPolicy, model=policy)
     if not callable(policy):
@@ -42,9 +47,9 @@ def make_policy(policy: Any, env: Any, **options: Any) -> Any:
     if not _is_factory(policy):
         if options:
             raise EpigymError(f"{name} takes no options, but got {list(options)}")
-        return policy
+        return lambda _: policy
     check_keywords(policy, options, f"option of {name}")
-    return policy(problem, **options)
+    return functools.partial(policy, **options)
 
 
 def problem_of(env: Any) -> "Problem":

@@ -95,6 +95,8 @@ def _blaming(name: str) -> Iterator[None]:
         yield
     except EpigymError as error:
         raise EpigymError(f"{name}: {error}") from error
+    except ImportError:
+        raise
     except Exception as error:
         raise EpigymError(f"{name} is damaged or in an unknown format: {error}") from error
 

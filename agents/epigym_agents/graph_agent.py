@@ -1,0 +1,36 @@
+"""A trained scorer as an epigym policy."""
+
+import numpy as np
+import torch
+
+from epigym.envs.problem import Problem
+from epigym.policies.base import Policy
+from epigym.support.arrays import FloatArray, Observation
+from epigym.support.errors import EpigymError
+from epigym_agents.scorer import Scorer, graph_of
+from epigym_agents.views import view_of
+
+
+class GraphAgent(Policy[Problem]):
+    """Acts on the scores themselves, with none of training's noise, on a graph of any size."""
+
+    def __init__(self, problem: Problem, scorer: Scorer, ranking: bool) -> None:
+        self.scorer, self.ranking = scorer, ranking
+        super().__init__(problem)
+
+    def prepare(self) -> None:
+        if self.problem.on_edges != bool(self.scorer.shape["edge_features"]):
+            trained = "nodes" if self.problem.on_edges else "edges"
+            raise EpigymError(f"this agent was trained with target={trained!r}")
+        self.view = view_of(self.problem)
+        self.graph = graph_of(self.view)
+
+    def act(self, obs: Observation) -> FloatArray:
+        nodes, edges = map(torch.from_numpy, self.view.features(obs))
+        with torch.inference_mode():
+            scores: FloatArray = self.scorer(self.graph, nodes, edges)[0].numpy()
+        # A matrix product's last bits depend on the batch size, and must not decide a tie.
+        scores = np.round(scores.astype(float), 4)
+        return self.view.action(
+            scores, obs, self.ranking and self.view.ranks, self.seeds, self.step
+        )

@@ -1,0 +1,118 @@
+"""The training loop: advance, validate, keep the best, and save enough to resume."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+from epigym.benchmark.episodes import Player, block_size
+from epigym.benchmark.scenario import FIRST_RESERVED_SEED
+from epigym.support.errors import EpigymError
+from epigym.support.files import PathLike
+from epigym.support.progress import progress_bar
+from epigym_agents import checkpoints
+from epigym_agents.config import Config, configure
+from epigym_agents.learners.base import Learner, under
+from epigym_agents.learners.ppo import GraphPPO
+from epigym_agents.loading import build_policy
+
+__all__ = ["configure", "train"]
+
+_LEARNERS = {"ppo": GraphPPO}
+_RESUME_FILE = "resume.safetensors"
+
+
+def train(config: Config, out: PathLike) -> Path:
+    """Train each seed in a folder of its own, and return the agent that validated best."""
+    agents = [checkpoints.load(train_seed(config, seed, Path(out))) for seed in config.seeds]
+    best = max(agents, key=lambda agent: _merit(config, agent[1]["validation"]))
+    checkpoints.save(path := Path(out) / checkpoints.AGENT_FILE, *best)
+    return path
+
+
+def train_seed(config: Config, seed: int, out: Path) -> Path:
+    """Carry on from the last checkpoint, if there is one, to the same end as an unbroken run."""
+    torch.set_num_threads(1)  # the network is too small to gain from more, and sums then repeat
+    folder = out / f"seed-{seed}"
+    learner = _LEARNERS[config.method](config, [config.scenario.problem], _derive(seed, 0))
+    record: dict[str, Any] = learner.description | {
+        "task": config.scenario.task,
+        "run": config.run,
+        "training_seed": seed,
+        "learned_from": "scratch",
+        "config": config.record,
+        "history": [],
+    }
+    best = _resume(folder / _RESUME_FILE, learner, record)
+    history, stretch = record["history"], -(-config.steps // config.validations)
+    with (
+        progress_bar(f"training seed {seed}", config.validations) as advance,
+        _log_in(folder) as log,
+    ):
+        advance(len(history))
+        for number in range(len(history), config.validations):
+            started = time.perf_counter()
+            figures = learner.advance(
+                stretch, _derive(seed, number + 1), number / config.validations
+            )
+            weights = {name: t.clone() for name, t in learner.actor.state_dict().items()}
+            value = _validate(config, weights, record)
+            if not best or _merit(config, value) > _merit(config, record["validation"]):
+                best, record["validation"] = weights, value
+            seconds = time.perf_counter() - started + (history[-1]["seconds"] if history else 0)
+            history.append(
+                {"steps": (number + 1) * stretch, "seconds": seconds, "validation": value}
+            )
+            for name, figure in (figures | {"validation/objective": value}).items():
+                log.add_scalar(name, figure, history[-1]["steps"])
+            kept = learner.state() | {f"best/{name}": tensor for name, tensor in best.items()}
+            checkpoints.save(folder / checkpoints.AGENT_FILE, best, record)
+            checkpoints.save(folder / _RESUME_FILE, kept, record)
+            advance(1)
+    checkpoints.save(folder / checkpoints.AGENT_FILE, best, record)
+    return folder / checkpoints.AGENT_FILE
+
+
+def _log_in(folder: Path) -> Any:
+    try:
+        return SummaryWriter(str(folder / "tensorboard"))
+    except OSError as error:
+        raise EpigymError(f"cannot write in {folder}: {error.strerror}") from error
+
+
+def _resume(path: Path, learner: Learner, record: dict[str, Any]) -> dict[str, torch.Tensor]:
+    """Restore the learner and the record, and return the best weights so far."""
+    if not path.exists():
+        return {}
+    tensors, stored = checkpoints.load(path)
+    if differing := [
+        k for k, value in stored["config"].items() if record["config"].get(k) != value
+    ]:
+        raise EpigymError(
+            f"{path.parent} holds a run with another {differing[0]}; "
+            "repeat its settings to resume it, or choose another folder with --out"
+        )
+    learner.load_state(tensors)
+    record.update(stored)
+    return under("best", tensors)
+
+
+def _validate(config: Config, weights: dict[str, torch.Tensor], record: dict[str, Any]) -> float:
+    """The mean objective on seeds that no scenario can use."""
+    problem = config.scenario.problem
+    player = Player(problem, lambda problem: build_policy(problem, weights, record))
+    seeds = range(FIRST_RESERVED_SEED, FIRST_RESERVED_SEED + config.validation_episodes)
+    size = block_size(problem)
+    blocks = [player.play(seeds[i : i + size]).objective for i in range(0, len(seeds), size)]
+    return float(np.concatenate(blocks).mean())
+
+
+def _merit(config: Config, objective: float) -> float:
+    return objective if config.scenario.problem.maximize else -objective
+
+
+def _derive(seed: int, stretch: int) -> int:
+    return int(np.random.SeedSequence([seed, stretch]).generate_state(1)[0])

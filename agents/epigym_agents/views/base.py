@@ -1,0 +1,95 @@
+"""How a task looks to the graph network: features in, scores out."""
+
+from functools import cached_property
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from epigym.envs.problem import Problem
+from epigym.policies.ranking import spend_in_order
+from epigym.support.arrays import FloatArray, IntArray, Observation
+
+P = TypeVar("P", bound=Problem)
+
+
+class View(Generic[P]):
+    """Features do not depend on how nodes are numbered, and keep their scale as graphs grow.
+
+    Stored weights depend on them: a change needs a new `version`, beside the old.
+    """
+
+    version: ClassVar[int] = 1
+
+    def __init__(self, problem: P) -> None:
+        self.problem = problem
+
+    def node_features(self, obs: Observation) -> list[Any]:
+        """Arrays that broadcast to (episodes, nodes)."""
+        raise NotImplementedError
+
+    def edge_features(self, obs: Observation) -> list[Any]:
+        """Arrays that broadcast to (episodes, edges), where the action is on edges."""
+        return []
+
+    def arc_strengths(self) -> FloatArray:
+        """How strongly each of `network.outgoing` transmits."""
+        network = self.problem.network
+        return network.weights[network.outgoing.edge]
+
+    def picks(self, obs: Observation) -> IntArray:
+        """How many of a ranking's first places bear on the outcome."""
+        picks: IntArray = np.ceil(self.problem.budgets(obs) - 1e-9).clip(0, 2**30).astype(int)
+        return picks
+
+    @property
+    def ranks(self) -> bool:
+        """Whether scores can be read as a ranking."""
+        return True
+
+    def action(
+        self, scores: FloatArray, obs: Observation, ranking: bool, seeds: IntArray, step: int
+    ) -> FloatArray:
+        """The request that scores stand for: their order, or else their values."""
+        if ranking:
+            return spend_in_order(self.problem, obs, scores, seeds, step)
+        return np.clip(scores, -1, 1)
+
+    @cached_property
+    def matrix(self) -> csr_array[Any]:
+        """Entry (i, j) is the strength from i to j."""
+        start, node, _ = self.problem.network.outgoing
+        size = self.problem.network.n_nodes
+        return csr_array((self.arc_strengths(), node, start), shape=(size, size))
+
+    @cached_property
+    def reach(self) -> FloatArray:
+        """Each node's total outgoing strength."""
+        return np.asarray(self.matrix.sum(axis=1))
+
+    def downstream(self, values: FloatArray) -> FloatArray:
+        """For each node, the sum of `values` over the nodes it can infect, by strength."""
+        return np.asarray((self.matrix @ values.T).T)
+
+    def features(self, obs: Observation) -> tuple[FloatArray, FloatArray]:
+        """Shaped (episodes, nodes, features) and (episodes, edges, features)."""
+        batch, network = len(obs["eligible"]), self.problem.network
+        edges = self.edge_features(obs) if self.problem.on_edges else []
+        return (
+            _stack(self.node_features(obs), batch, network.n_nodes),
+            _stack(edges, batch, network.n_edges),
+        )
+
+
+def relative(values: FloatArray, mask: FloatArray | None = None) -> FloatArray:
+    """Values as a share of the largest in their episode."""
+    values = values if mask is None else values * mask
+    share: FloatArray = values / (np.abs(values).max(axis=-1, keepdims=True, initial=0) + 1e-12)
+    return share
+
+
+def _stack(columns: list[Any], batch: int, size: int) -> FloatArray:
+    table = np.empty((len(columns), batch, size), np.float32)
+    for i, column in enumerate(columns):
+        table[i] = column
+    return np.ascontiguousarray(table.transpose(1, 2, 0))

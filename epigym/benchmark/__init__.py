@@ -1,0 +1,1 @@
+"""Scenarios, evaluation, statistics, stored results and reports."""

@@ -1,0 +1,70 @@
+"""Playing a block of episodes with one policy."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from epigym.benchmark.results import Result, join
+from epigym.envs.engine import Engine
+from epigym.envs.problem import Problem
+from epigym.support import luck
+from epigym.support.stopwatch import now
+
+_ENTRIES_PER_BLOCK = 2_000_000
+
+
+def block_size(problem: Problem) -> int:
+    """How many episodes run together. It never depends on the machine, and changes no value."""
+    return int(np.clip(_ENTRIES_PER_BLOCK // max(problem.action_size, 1), 1, 100))
+
+
+class Player:
+    """A policy at work on a problem. It plans once, and then plays any number of episodes."""
+
+    def __init__(self, problem: Problem, factory: Callable[[Problem], Any]) -> None:
+        self.problem, self.factory = problem, factory
+        started = now()
+        self.policy = factory(problem)
+        self.planning_seconds = now() - started
+
+    def play(self, seeds: Sequence[int]) -> Result:
+        """The episodes with these seeds. The caller fills in the names."""
+        if hasattr(self.policy, "act_batch"):
+            return self._play(self.problem, seeds, batched=True)
+        return join([self._play(self.problem, [seed], batched=False) for seed in seeds])
+
+    def _play(self, problem: Problem, seeds: Sequence[int], batched: bool) -> Result:
+        engine = Engine(problem, len(seeds))
+        out = engine.reset(seeds)
+        shape = (len(seeds), problem.action_size) if batched else (problem.action_size,)
+        started = now()
+        # A policy never learns the episode's seed.
+        self._reset(problem, [luck.stream(seed, luck.POLICY, 0) for seed in seeds], batched)
+        thinking = now() - started
+        while not engine.finished.all():
+            obs = engine.observation(out) if batched else engine.observation(out, 0)
+            started = now()
+            action = self.policy.act_batch(obs) if batched else self.policy(obs)
+            thinking += now() - started
+            out = engine.step(engine.checked(action, shape))
+        values = engine.results()
+        curve = values.pop("curve").mean(axis=0)
+        values["steps"] = engine.book.step.astype(float)
+        provenance = {"batched": batched, **getattr(self.policy, "provenance", {})}
+        timing = (self.planning_seconds, thinking)
+        return Result({}, "", seeds, values, problem.curve_times, curve, *timing, None, provenance)
+
+    def _reset(self, problem: Problem, seeds: list[int], batched: bool) -> None:
+        if batched:
+            self.policy.reset_batch(seeds, problem)
+            return
+        reset = getattr(self.policy, "reset", None)
+        if reset and "problem" in inspect.signature(reset).parameters:
+            reset(seed=seeds[0], problem=problem)
+            return
+        if problem is not self.problem:
+            self.policy = self.factory(problem)
+        if reset:
+            self.policy.reset(seed=seeds[0])

@@ -1,0 +1,209 @@
+"""A scenario fixes all that a comparison depends on: task, arguments, network and seeds."""
+
+import dataclasses
+import hashlib
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epigym.envs.problem import Problem
+from epigym.envs.registry import TASKS, find_task, make_problem, task_id
+from epigym.policies.registry import problem_of
+from epigym.support import checks
+from epigym.support.calls import parse_call
+from epigym.support.errors import EpigymError, check_keywords, unknown
+from epigym.support.files import PathLike, check_format
+from epigym.support.text import read_toml
+
+FORMAT = 1
+SUITES = Path(__file__).with_name("suites")
+# Training and validation use seeds from here up, so they can never meet a scenario's.
+FIRST_RESERVED_SEED = 2**40
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A task with its arguments. Episode i is the one that `env.reset(seed=seed + i)` starts.
+
+    `policies` are those run when none are named. `reference` is the policy that scores 1, and
+    `fingerprint` the network that the scenario must be run on.
+    """
+
+    task: str
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    name: str = ""
+    episodes: int = 200
+    seed: int = 0
+    policies: Sequence[str] = ()
+    reference: str | None = None
+    fingerprint: str | None = None
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.arguments, Mapping):
+            raise EpigymError(f"arguments must be a table of names, not {self.arguments!r}")
+        if isinstance(self.policies, str) or not isinstance(self.policies, Sequence):
+            raise EpigymError(f"policies must be a list, not {self.policies!r}")
+        episodes = checks.whole("episodes", self.episodes, 1, 10**8)
+        vars(self).update(
+            task=task_id(self.task),
+            name=str(self.name or task_id(self.task)),
+            arguments=dict(self.arguments),
+            episodes=episodes,
+            seed=checks.whole("seed", self.seed, 0, FIRST_RESERVED_SEED - episodes),
+        )
+
+    @cached_property
+    def problem(self) -> Problem:
+        problem = make_problem(self.task, **self.arguments)
+        if self.fingerprint not in (None, found := problem.fingerprint):
+            raise EpigymError(
+                f"scenario {self.name} is defined on the network with fingerprint "
+                f"{self.fingerprint}, but this one has {found}"
+            )
+        return problem
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """The scenario as stored beside results. Only equal `version`s may be ranked together."""
+        problem, network = self.problem, self.problem.network
+        settings = {name: _plain(x) for name, x in self.arguments.items() if name != "network"}
+        fixed = {"task": self.task, "episodes": self.episodes, "seed": self.seed}
+        fixed |= {"fingerprint": problem.fingerprint, "arguments": settings}
+        content = json.dumps([fixed, _plain(network.attributes)], sort_keys=True)
+        return fixed | {
+            "name": self.name,
+            "version": _digest(content.encode()),
+            "description": self.description,
+            "network": network.name,
+            "objective": problem.objective,
+            "maximize": problem.maximize,
+            "reference": self.reference,
+        }
+
+    def changed(self, arguments: Mapping[str, Any], **fields: Any) -> "Scenario":
+        """A variant. With other arguments it is no longer the named scenario, and says so."""
+        fields = {name: value for name, value in fields.items() if value is not None}
+        if arguments:
+            fields["arguments"] = {**self.arguments, **arguments}
+            fields["name"] = self.name if self.name == self.task else f"{self.name} (changed)"
+            fields["fingerprint"] = None if "network" in arguments else self.fingerprint
+        return dataclasses.replace(self, **fields) if fields else self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+
+def find_scenarios(target: Any) -> list[Scenario]:
+    """The scenarios meant by a task, scenario or suite name, a TOML file, or an environment."""
+    if isinstance(target, Scenario):
+        return [target]
+    if isinstance(target, list | tuple):
+        return [scenario for entry in target for scenario in find_scenarios(entry)]
+    if not isinstance(target, str | os.PathLike):
+        _refuse_wrappers(target)
+        problem = problem_of(target)
+        return [Scenario(problem.task, problem.arguments)]
+    name = os.fspath(target)
+    if name.lower().endswith(".toml"):
+        return read_scenarios(name)
+    if find_task(name):
+        return [Scenario(name)]
+    known = suites()
+    # As with tasks, a name with no version means v0.
+    for wanted in (name, f"{name}-v0"):
+        named = [s for suite in known.values() for s in suite if s.name == wanted]
+        if found := known.get(wanted, named[:1]):
+            return found
+    names = [scenario.name for suite in known.values() for scenario in suite]
+    raise unknown("task, scenario or suite", name, [*TASKS, *names, *known])
+
+
+def suites() -> dict[str, list[Scenario]]:
+    return {path.stem: read_scenarios(path) for path in sorted(SUITES.glob("*.toml"))}
+
+
+def read_scenarios(path: PathLike) -> list[Scenario]:
+    """One scenario, or several as `[[scenario]]` tables."""
+    content = read_toml(path)
+    check_format(path, content.pop("format", FORMAT), FORMAT)
+    try:
+        tables = content.pop("scenario", None)
+        if tables is None:
+            return [scenario_from_table({"name": Path(path).stem} | content, Path(path).parent)]
+        if content:
+            raise EpigymError(f"{next(iter(content))!r} must be inside a [[scenario]] table")
+        tables = tables if isinstance(tables, list) else [tables]
+        return [scenario_from_table(table, Path(path).parent) for table in tables]
+    except EpigymError as error:
+        raise EpigymError(f"{path}: {error}") from error
+
+
+def scenario_from_table(table: Any, folder: Path) -> Scenario:
+    if not isinstance(table, dict):
+        raise EpigymError(f"a scenario must be a table, not {table!r}")
+    table = {key.lower(): value for key, value in table.items()}
+    check_keywords(Scenario, table, "scenario key")
+    if "task" not in table:
+        raise EpigymError("a scenario needs a task")
+    if isinstance(table.get("arguments"), dict):
+        table["arguments"] = arguments_from_table(table["arguments"], folder)
+    return Scenario(**table)
+
+
+def arguments_from_table(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """TOML has no None, so "none" stands for it. A network's file is sought beside the TOML."""
+    arguments = {key.lower(): None if value == "none" else value for key, value in table.items()}
+    network = arguments.get("network")
+    if isinstance(network, str) and any(
+        os.path.isfile(folder / name) for name in (network, parse_call(network).name)
+    ):
+        arguments["network"] = str(folder / network)
+    return arguments
+
+
+def _refuse_wrappers(env: Any) -> None:
+    while hasattr(env, "env"):
+        if type(env).__name__ not in ("OrderEnforcing", "PassiveEnvChecker"):
+            raise EpigymError(f"evaluation would ignore the wrapper {type(env).__name__}")
+        env = env.env
+
+
+def _plain(value: Any) -> Any:
+    """An argument as JSON that is the same in every process. Bulky values become digests."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Mapping):
+        return _short({str(key): _plain(inner) for key, inner in value.items()})
+    if isinstance(value, set | frozenset):
+        return _plain(sorted(value, key=str))
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > 50:
+        return _digest(value.astype(float).tobytes())
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return _short([_plain(inner) for inner in value])
+    if code := getattr(value, "__code__", None):
+        constants = [c for c in code.co_consts if not hasattr(c, "co_code")]
+        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+        used = [value.__globals__.get(name) for name in code.co_names]
+        numbers = [x for x in (*enclosed, *used) if isinstance(x, int | float)]
+        body = repr((constants, code.co_names, numbers, value.__defaults__)).encode()
+        return f"{value.__name__} {_digest(code.co_code + body)}"
+    return repr(value)
+
+
+def _short(value: Any) -> Any:
+    return value if len(value) <= 50 else _digest(json.dumps(value, sort_keys=True).encode())
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:12]

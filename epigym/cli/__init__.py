@@ -1,0 +1,42 @@
+"""The `epigym` command. Each subcommand imports what it needs when it runs, to start quickly."""
+
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from epigym.cli import bench, describe, plan, train
+from epigym.support.errors import EpigymError, EpigymWarning
+
+app = typer.Typer(
+    help="Control spread on networks under a budget: planners, learned agents, leaderboards.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(describe.catalogue)
+app.command()(describe.info)
+app.command()(bench.bench)
+app.command()(train.train)
+app.command()(plan.plan)
+app.command()(train.demo)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *where: Any, **options: Any) -> None:
+            if issubclass(category, EpigymWarning):
+                print(f"warning: {message}", file=sys.stderr)
+            else:
+                usual(message, category, *where, **options)
+
+        warnings.showwarning = show
+        try:
+            app(arguments, prog_name="epigym")
+        except (EpigymError, MemoryError) as error:
+            print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
+            sys.exit(1)

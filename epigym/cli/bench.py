@@ -1,0 +1,40 @@
+"""`epigym bench`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epigym.cli.options import NetworkOption, ReadOptions, Settings, console, task_arguments
+
+
+def bench(
+    target: Annotated[str, typer.Argument(help="A task, scenario, suite or TOML file.")],
+    network: NetworkOption = None,
+    read: ReadOptions = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A name, module:callable or model file; repeat for more. "
+            "Options go in brackets, as in 'ci(radius=4)'."
+        ),
+    ] = None,
+    settings: Settings = None,
+    episodes: Annotated[int | None, typer.Option(help="Episodes for each policy.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The first episode's seed.")] = None,
+    out: Annotated[Path, typer.Option(help="The folder for per-episode results.")] = Path(
+        "results"
+    ),
+) -> None:
+    """Compare policies on the same episodes."""
+    from epigym.benchmark.evaluation import evaluate
+    from epigym.benchmark.scenario import find_scenarios
+    from epigym.benchmark.tables import print_boards
+
+    arguments = task_arguments(network, read, settings)
+    scenarios = [scenario.changed(arguments) for scenario in find_scenarios(target)]
+    results = evaluate(scenarios, policy or None, episodes=episodes, seed=seed, out=out)
+    print_boards(console(), results)
+    print(f"Per-episode results are in {out}")
+    if any(result.error for result in results):
+        raise typer.Exit(1)

@@ -1,0 +1,89 @@
+"""`epigym list` and `epigym info`."""
+
+import textwrap
+from typing import Annotated
+
+import typer
+
+from epigym.cli.options import ReadOptions, open_network
+from epigym.support import checks
+
+_KINDS = ("tasks", "policies", "scenarios", "networks")
+
+
+def catalogue(
+    kind: Annotated[str | None, typer.Argument(help=f"One of {', '.join(_KINDS)}.")] = None,
+) -> None:
+    """List the tasks, policies, scenarios and networks."""
+    for name in _KINDS if kind is None else [checks.choice("list", kind, _KINDS)]:
+        print(name.capitalize())
+        for entry, text in _entries(name):
+            print(
+                textwrap.fill(
+                    text,
+                    100,
+                    initial_indent=f"  {entry:<32}",
+                    subsequent_indent=" " * 34,
+                    break_on_hyphens=False,
+                )
+            )
+        print()
+
+
+def _entries(kind: str) -> list[tuple[str, str]]:
+    from epigym.benchmark.scenario import suites
+    from epigym.envs.registry import TASKS, problem_type
+    from epigym.networks.datasets import DATA_SETS
+    from epigym.networks.generators import GENERATORS
+    from epigym.policies.registry import offered
+
+    if kind == "tasks":
+        return [(task, _summary(problem_type(task))) for task in TASKS]
+    if kind == "policies":
+        return [(task, ", ".join(offered(task))) for task in TASKS]
+    if kind == "scenarios":
+        return [
+            (scenario.name, f"({suite}) {scenario.description}")
+            for suite, scenarios in suites().items()
+            for scenario in scenarios
+        ]
+    sets = [
+        (name, data.summary + " (download)" * data.download) for name, data in DATA_SETS.items()
+    ]
+    return sets + [(f"{name}(...)", _summary(function)) for name, function in GENERATORS.items()]
+
+
+def _summary(documented: object) -> str:
+    return str(documented.__doc__).strip().partition("\n")[0]
+
+
+def info(
+    network: Annotated[str, typer.Argument(help="A network's name or file.")],
+    read: ReadOptions = None,
+) -> None:
+    """Describe a network, and say what was inferred, merged or dropped in reading it."""
+    import numpy as np
+
+    from epigym.networks.datasets import DATA_SETS
+
+    graph = open_network(network, read)
+    degrees = np.bincount(graph.edges.ravel(), minlength=graph.n_nodes)
+    sizes = np.bincount(graph.components())
+    weights = f"{graph.weights.min():g} to {graph.weights.max():g}" if graph.weighted else "none"
+    facts = [
+        ("network", graph.name),
+        ("nodes", graph.n_nodes),
+        ("edges", f"{graph.n_edges}, {'directed' if graph.directed else 'undirected'}"),
+        ("weights", weights),
+        ("degree", f"mean {degrees.mean():.3g}, largest {degrees.max()}"),
+        ("components", f"{len(sizes)}, the largest of {sizes.max()} nodes"),
+        ("isolated", int((degrees == 0).sum())),
+        ("labels", ", ".join(map(repr, graph.labels[:6])) + ", ..." * (graph.n_nodes > 6)),
+        ("attributes", ", ".join(graph.attributes) or "none"),
+        ("fingerprint", graph.fingerprint),
+        *(("note", note) for note in graph.notes),
+    ]
+    if network in DATA_SETS and not read:
+        facts += [("cite", DATA_SETS[network].citation), ("licence", DATA_SETS[network].licence)]
+    for name, value in facts:
+        print(f"{name:<12} {value}")

@@ -1,0 +1,67 @@
+"""Options that several commands share."""
+
+import shutil
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from epigym.support.calls import parse_settings
+from epigym.support.errors import EpigymError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from epigym.benchmark.scenario import Scenario
+
+Target = Annotated[
+    str, typer.Argument(metavar="TARGET", help="A task, a scenario or a scenario's TOML file.")
+]
+NetworkOption = Annotated[
+    str | None, typer.Option("--network", help="A network's name or file.", metavar="NAME|FILE")
+]
+ReadOptions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--read", help="An option for reading the network, as in directed=true.", metavar="K=V"
+    ),
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", help="A task argument, as in budget=3.", metavar="K=V")
+]
+Seed = Annotated[int, typer.Option(help="The episode's seed.")]
+
+
+def open_network(network: str, read: list[str] | None) -> Any:
+    from epigym.networks.loading import as_network
+    from epigym.networks.reading import read_network
+
+    return read_network(network, **parse_settings(read)) if read else as_network(network)
+
+
+def task_arguments(
+    network: str | None, read: list[str] | None, settings: list[str] | None
+) -> dict[str, Any]:
+    if read and network is None:
+        raise EpigymError("--read needs --network FILE")
+    arguments = parse_settings(settings)
+    if network is not None:
+        arguments["network"] = open_network(network, read) if read else network
+    return arguments
+
+
+def one_scenario(target: str, arguments: dict[str, Any]) -> "Scenario":
+    from epigym.benchmark.scenario import find_scenarios
+
+    first, *others = find_scenarios(target)
+    if others:
+        raise EpigymError(f"{target} holds several scenarios; name one, such as {first.name}")
+    return first.changed(arguments)
+
+
+def console() -> "Console":
+    """Output to a file or pipe is never squeezed to 80 columns."""
+    from rich.console import Console
+
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 200
+    return Console(width=width, highlight=False, markup=False, emoji=False)

@@ -1,0 +1,52 @@
+"""`epigym train` and `epigym demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epigym.cli import options
+from epigym.support.calls import parse_settings
+from epigym.support.errors import require
+
+
+def train(
+    target: Annotated[str, typer.Argument(help="A task, a scenario or a training config (TOML).")],
+    network: options.NetworkOption = None,
+    read: options.ReadOptions = None,
+    settings: options.Settings = None,
+    steps: Annotated[int | None, typer.Option(help="Environment steps for each seed.")] = None,
+    seed: Annotated[
+        list[int] | None, typer.Option(help="A training seed; repeat for more.")
+    ] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(help="A config entry, as in method=es.", metavar="K=V")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The folder for checkpoints.")] = Path("runs/agent"),
+) -> None:
+    """Train an agent, and save it as a policy for bench. Run it again to resume."""
+    training = require("epigym_agents.training", "agents")
+    given = {"steps": steps, "seeds": seed or None}
+    changes = parse_settings(option) | {k: v for k, v in given.items() if v is not None}
+    config = training.configure(target, options.task_arguments(network, read, settings), changes)
+    best = training.train(config, out)
+    print(f"Saved {best}. Compare it with: epigym bench {config.scenario.task} --policy {out}")
+
+
+def demo(
+    episodes: Annotated[int, typer.Option(help="Episodes for each policy.")] = 500,
+) -> None:
+    """Show a leaderboard of the vaccination planners and a trained agent. Needs no download."""
+    import tempfile
+
+    from epigym.benchmark.evaluation import evaluate
+    from epigym.benchmark.tables import print_boards
+
+    training = require("epigym_agents.training", "agents")
+    scenario = options.one_scenario("vaccination-karate", {})
+    with tempfile.TemporaryDirectory() as folder:
+        agent = training.train(
+            training.configure(scenario.name, {}, {"steps": 200_000, "sampling": "ranking"}), folder
+        )
+        policies = {name: name for name in scenario.policies} | {"ppo (just trained)": agent}
+        print_boards(options.console(), evaluate(scenario, policies, episodes=episodes))

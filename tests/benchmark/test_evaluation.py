@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import epigym
+from epigym.benchmark.statistics import standings
+from tests.helpers import make, play
+
+
+def first_eligible(obs):
+    action = np.zeros_like(obs["eligible"])
+    action[obs["eligible"].argmax()] = 1
+    return action
+
+
+def test_episode_i_is_the_environments_with_seed_i():
+    result = epigym.evaluate("vaccination-karate", [first_eligible], episodes=5, seed=7)
+    expected = [
+        play(make("Vaccination"), first_eligible, s)[-1][2]["objective"] for s in range(7, 12)
+    ]
+    assert result["first_eligible"].objective.tolist() == expected
+
+
+def test_a_policy_is_never_given_the_episodes_seed():
+    seeds = []
+
+    class Spy:
+        def __init__(self, problem):
+            pass
+
+        def reset(self, seed):
+            seeds.append(seed)
+
+        __call__ = staticmethod(first_eligible)
+
+    epigym.evaluate("Vaccination", [Spy], episodes=4)
+    assert len(set(seeds)) == 4 and not set(seeds) & set(range(4))
+
+
+def test_differences_are_paired_and_ties_are_ties():
+    results = epigym.evaluate(make("Vaccination"), {"a": "greedy", "b": "greedy", "c": "none"})
+    best, twin, worse = standings(results)
+    paired = stats.ttest_rel(results["c"].objective, results["a"].objective).confidence_interval()
+    assert best.best and twin.tied and not worse.tied
+    assert (worse.behind.low, worse.behind.high) == pytest.approx(paired)
+    assert "tie 0.00" in str(results)
+
+
+def test_higher_is_better_where_the_task_says_so():
+    assert standings(epigym.evaluate("Seeding", ["none", "random"]))[0].result.policy == "random"
+
+
+def test_results_are_stored_whole(tmp_path):
+    ran = epigym.evaluate(
+        "Seeding", ["random", "ci(radius=1)"], episodes=130, out=tmp_path, budget=2
+    )
+    for result in epigym.load_results(tmp_path):
+        np.testing.assert_equal(vars(result), vars(ran[result.policy]))
+    assert len(ran.to_frame()) == 260
+
+
+def test_a_misspelt_scenario_names_the_nearest():
+    with pytest.raises(epigym.EpigymError, match="nearest is 'vaccination-karate-v0'"):
+        epigym.evaluate("vacination-karate", ["none"])
