@@ -44,6 +44,11 @@ class Search:
             plan[step] = self._fill(step, self.tape.infected[step + 1] - self.tape.infected[step])
         return plan
 
+    def scattered(self, seed: int) -> FloatArray:
+        """Treat nodes at random."""
+        draws = np.random.default_rng(seed).random(self._plan.shape)
+        return np.array([self._fill(step, row) for step, row in enumerate(draws)])
+
     def climb(
         self, start: FloatArray, iterations: int, tolerance: float, sharpness: float = 0.0
     ) -> FloatArray:

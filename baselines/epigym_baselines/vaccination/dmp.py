@@ -1,18 +1,40 @@
 """The three vaccination policies of Lokhov and Saad (2017)."""
 
+from collections.abc import Sequence
+
+from epigym.envs.sir_problem import SIRProblem
+from epigym.support import checks
 from epigym.support.arrays import FloatArray
 from epigym_baselines.dmp.planner import Planner, Situation
-from epigym_baselines.dmp.search import Search
+from epigym_baselines.dmp.search import BARRIERS, DAMPING, Search
 
 
 class Planned(Planner):
-    """Optimise all steps' doses by message passing at the start, and keep to that plan."""
+    """Optimise all steps' doses by message passing at the start, and keep to that plan.
+
+    The solver starts from a uniform plan, a greedy one, and `restarts` random ones.
+    """
+
+    def __init__(
+        self,
+        problem: SIRProblem,
+        *,
+        solver: str = "gradient",
+        iterations: int = 100,
+        restarts: int = 5,
+        barriers: Sequence[float] | float = BARRIERS,
+        damping: float = DAMPING,
+    ) -> None:
+        self.restarts = checks.whole("restarts", restarts)
+        super().__init__(
+            problem, solver=solver, iterations=iterations, barriers=barriers, damping=damping
+        )
 
     def solve(self, search: Search, situation: Situation) -> FloatArray:
         if (search.outlook.spared[-1] == 1).all():
             return search.greedy()
-        plans = [self.optimised(search, start) for start in (search.uniform(), search.greedy())]
-        return max(plans, key=search.merit)
+        starts = [search.uniform(), search.greedy(), *map(search.scattered, range(self.restarts))]
+        return max((self.optimised(search, start) for start in starts), key=search.merit)
 
 
 class NextStep(Planner):
