@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from epigym.benchmark.results import Result, Results
     from epigym.benchmark.scenario import Scenario
     from epigym.benchmark.store import load_results
+    from epigym.dynamics.rate_functions import LinearRate, SaturatingRate
     from epigym.networks.loading import load_network
     from epigym.networks.network import Network
     from epigym.networks.reading import read_network
@@ -25,11 +26,13 @@ __version__ = "0.1.0"
 __all__ = [
     "EpigymError",
     "EpigymWarning",
+    "LinearRate",
     "Network",
     "Policy",
     "RankingPolicy",
     "Result",
     "Results",
+    "SaturatingRate",
     "Scenario",
     "evaluate",
     "load_network",
@@ -39,6 +42,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "SaturatingRate": "dynamics.rate_functions",
+    "LinearRate": "dynamics.rate_functions",
     "Network": "networks.network",
     "Result": "benchmark.results",
     "Results": "benchmark.results",

@@ -86,7 +86,7 @@ def try_chances(chances: FloatArray, draws: int, succeeded: IntArray) -> int:
 def _list_bits(mask: int, first: int, out: IntArray, count: int) -> int:
     """Testing 64 nodes at once into a mask spares a hard-to-predict branch for each."""
     while mask:
-        out[count] = first + trailing_zeros(mask)
+        out[count] = first + trailing_zeros(mask)  # type: ignore[call-arg]
         count += 1
         mask &= mask - 1
     return count

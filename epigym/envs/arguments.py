@@ -120,7 +120,7 @@ def per_arc(transmission: Any, network: Network, rate: bool = False) -> FloatArr
     if not network.weighted:
         return values
     weights = network.weights[arcs.edge]
-    return values * weights if rate else 1 - (1 - values) ** weights
+    return np.asarray(values * weights if rate else 1 - (1 - values) ** weights)
 
 
 def _floats(name: str, values: Any) -> FloatArray:

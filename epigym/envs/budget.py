@@ -19,7 +19,7 @@ def grant(rule: Rule, book: Book, row: int, request: FloatArray, allocation: Flo
     for region in range(len(amounts)):
         if not rule.divisible:
             count = places(amounts[region], len(request))
-            asked = rank_requests(rule, book, row, request, region, count)
+            asked = rank_requests(rule, book, row, request, region, count, count)
             for unit in book.queue[row, max(asked - count, 0) : asked]:
                 allocation[unit] = 1.0
         elif len(rule.region) == 0:
@@ -79,11 +79,11 @@ def _divide(
 
 @lean_kernel
 def rank_requests(
-    rule: Rule, book: Book, row: int, request: FloatArray, region: int, needed: int
+    rule: Rule, book: Book, row: int, request: FloatArray, region: int, quota: int, depth: int
 ) -> int:
     """List a region's eligible requests in `book.queue`, and return how many there are.
 
-    If they outnumber `needed`, the highest `needed` end the list, the very highest last.
+    If they outnumber `quota`, the highest `depth` end the list, the very highest last.
     """
     rank, queue, eligible = book.rank[row], book.queue[row], book.eligible[row]
     count = 0
@@ -91,14 +91,9 @@ def rank_requests(
         queue[count] = unit
         local = len(rule.region) == 0 or rule.region[unit] == region
         count += (request[unit] > 0) & (eligible[unit] != 0) & local
-    if count > needed:
-        sort_highest(
-            request,
-            luck.stream(book.key[row], luck.TIE, book.step[row]),
-            rank[:count],
-            queue,
-            needed,
-        )
+    if count > quota > 0:
+        ties = luck.stream(book.key[row], luck.TIE, book.step[row])
+        sort_highest(request, ties, rank[:count], queue, min(depth, count))
     return count
 
 

@@ -139,7 +139,8 @@ class Problem:
 
     def step_of(self, obs: Observation) -> IntArray:
         """How many decisions each observed episode has taken."""
-        return np.rint((1 - obs["time_left"][..., 0].astype(float)) * self.n_steps).astype(int)
+        elapsed = 1 - obs["time_left"][..., 0].astype(float)
+        return np.asarray(np.rint(elapsed * self.n_steps), int)
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Do work that depends only on the problem once, for all policies and episodes."""
@@ -175,10 +176,10 @@ class Problem:
             (1 if self.maximize else -1) / self.reward_unit,
         )
 
-    def action_space(self) -> spaces.Box:
+    def action_space(self) -> spaces.Space[Any]:
         return spaces.Box(-1, 1, (self.action_size,), np.float32)
 
-    def observation_space(self) -> spaces.Dict:
+    def observation_space(self) -> spaces.Space[Any]:
         sizes = (
             dict.fromkeys(self.node_fields, self.network.n_nodes)
             | dict.fromkeys(self.unit_fields, self.action_size)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 TASKS: dict[str, "str | type[Problem]"] = {
     "Vaccination-v0": "epigym.envs.vaccination:Vaccination",
     "Seeding-v0": "epigym.envs.seeding:Seeding",
+    "CompetitiveSIS-v0": "epigym.envs.competitive_sis:CompetitiveSIS",
 }
 
 

@@ -51,9 +51,9 @@ class TaskVectorEnv(VectorEnv[Observation, FloatArray, Array]):
     ) -> tuple[Observation, dict[str, Any]]:
         """One seed s gives the episodes s, s + 1, ... `options["reset_mask"]` resets only some."""
         everyone = range(self.num_envs)
-        if seed is None or np.ndim(seed) == 0:
+        if not isinstance(seed, Sequence | np.ndarray):
             seed = [None if seed is None else checks.whole("seed", seed) + i for i in everyone]
-        seeds = list(seed)  # type: ignore[arg-type]
+        seeds = list(seed)
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs)), bool)
         if len(seeds) != self.num_envs or mask.shape != (self.num_envs,):
             raise EpigymError(f"seed and reset_mask need {self.num_envs} entries")

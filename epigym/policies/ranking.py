@@ -68,7 +68,7 @@ def fill_in_order(
             left -= len(sure)
             units = units[scores[row][units] == cut]
         ties = luck.stream(seeds[row % len(seeds)], luck.POLICY, -1 - step)
-        units = units[np.argsort(np.array([luck.bits(ties, unit) for unit in units]))]
+        units = units[np.argsort(np.array([luck.bits(ties, int(unit)) for unit in units]))]
         for unit in units[np.argsort(-scores[row][units], kind="mergesort")]:
             floor, cap = (lower[unit], upper[unit]) if len(upper) else (0.0, 1.0)
             extra = min(cap - floor, left)

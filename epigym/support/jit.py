@@ -34,9 +34,8 @@ def summing_kernel(function: F) -> F:
 
 
 def _compile(function: F, **options: Any) -> F:
-    dispatcher: Any = numba.njit(
-        nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-    )(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     _kernel_modules.add(function.__module__)
     # numba raises RuntimeError when no cache folder is writable; run without a cache then.
     with contextlib.suppress(RuntimeError, OSError):

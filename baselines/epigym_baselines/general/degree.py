@@ -4,7 +4,7 @@ from epigym.support.arrays import FloatArray, Observation
 
 
 class Degree(RankingPolicy[Problem]):
-    """Vaccinate the susceptible nodes of highest weighted degree."""
+    """Serve the eligible nodes of highest weighted out-degree."""
 
     def scores(self, obs: Observation) -> FloatArray:
         return self.problem.network.degrees

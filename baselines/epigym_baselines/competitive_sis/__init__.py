@@ -1,0 +1,1 @@
+"""Planners for `CompetitiveSIS-v0`."""

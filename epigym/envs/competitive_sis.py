@@ -1,0 +1,147 @@
+"""Treat a few infected nodes at a time, while infection and health both spread."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epigym.dynamics import competitive_sis as sis
+from epigym.dynamics import sum_tree, waiting_list
+from epigym.dynamics.nodes import INFECTED, SUSCEPTIBLE, infect_origin
+from epigym.dynamics.rate_functions import SaturatingRate
+from epigym.dynamics.rates import compile_rates
+from epigym.envs import arguments
+from epigym.envs.budget import grant, places, rank_requests
+from epigym.envs.driver import make_driver
+from epigym.envs.records import Book, Model, Output
+from epigym.envs.surveillance import Surveilled, mark_eligible, show_states, survey
+from epigym.support import checks
+from epigym.support.arrays import FloatArray, IntArray, Observation
+from epigym.support.errors import EpigymError
+from epigym.support.jit import lean_kernel
+
+_MOST_EVENTS = 1e11
+
+
+@lean_kernel
+def _begin(model: Model, state: sis.State, book: Book, row: int) -> None:
+    state.time[row] = 0.0
+    infect_origin(model.origin, state.status[row], book.key[row])
+    survey(model.watch, book, row, state.status[row], 0)
+
+
+@lean_kernel
+def _settle(model: Model, state: sis.State, book: Book, row: int) -> None:
+    sis.settle(model.process, state, row)
+
+
+@lean_kernel
+def _act(
+    model: Model, state: sis.State, book: Book, row: int, request: FloatArray, treated: FloatArray
+) -> bool:
+    rule, step = model.rule, book.step[row]
+    grant(rule, book, row, request, treated)
+    if model.process.passing:
+        waiting_list.clear(state.lists, row)
+        listed = 0
+        for region, amount in enumerate(rule.amounts[min(step, len(rule.amounts) - 1)]):
+            quota = places(amount, len(request))
+            asked = rank_requests(rule, book, row, request, region, quota, len(request))
+            waiting_list.enlist(state.lists, row, book.queue[row, :asked][::-1], listed, quota)
+            listed += asked
+    sis.treat(model.process, state, row, treated)
+    over = sis.advance(model.process, state, row, book.key[row], step)
+    survey(model.watch, book, row, state.status[row], step + 1)
+    return over
+
+
+@lean_kernel
+def _show(model: Model, state: sis.State, book: Book, row: int, out: Output) -> None:
+    for code in (SUSCEPTIBLE, INFECTED):
+        show_states(model.watch, book, row, state.status[row], code, out.nodes[code, row])
+    mark_eligible(book, row, out.nodes[INFECTED, row], model.controllable)
+    out.scalars[0, row, 0] = 1 - state.time[row] / model.process.horizon
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CompetitiveSIS(Surveilled):
+    """Treat nodes while infection and health compete, in continuous time (Kalogeratos et al.).
+
+    `treatment_rate` is the paper's ρ, and `budget` its b.
+    """
+
+    task = "CompetitiveSIS-v0"
+    default_network = "erdos-renyi"
+    objective = "share infected, averaged over time"
+    node_fields = ("susceptible", "infected")
+    totals = sis.TOTALS
+    saved = ("status", "time")
+    driver = make_driver(_begin, _settle, _act, _show)
+
+    budget: Any = 10
+    infection: Any = SaturatingRate(0, 10, 2)  # noqa: RUF009
+    healing: Any = SaturatingRate(0, 2, 0.25)  # noqa: RUF009
+    treatment_rate: float = 155.0
+    horizon: float = 2.0
+    initial_infected: Any = "100%"
+    decision_interval: float | str = 0.02
+    hold: str = "priority"
+
+    @cached_property
+    def interval(self) -> float:
+        """The time between decisions; 0 if one follows every event."""
+        if not isinstance(self.decision_interval, str):
+            return checks.positive("decision_interval", self.decision_interval)
+        checks.choice("decision_interval", self.decision_interval, ["event"])
+        if arguments.is_list(self.budget):
+            raise EpigymError("a budget schedule needs a time as its decision_interval")
+        if not self.watch.perfect:
+            raise EpigymError(
+                "a decision at every event would reveal hidden events; "
+                "with imperfect surveillance, give a time as decision_interval"
+            )
+        return 0.0
+
+    @cached_property
+    def n_steps(self) -> int:
+        horizon = checks.positive("horizon", self.horizon)
+        steps = math.ceil(horizon * (1 - 1e-12) / self.interval) if self.interval else 2**60
+        return checks.whole(
+            "horizon / decision_interval", steps, 1, 10**7 if self.interval else steps
+        )
+
+    @property
+    def curve_times(self) -> FloatArray:
+        return np.linspace(0, self.horizon, sis.CURVE_POINTS)
+
+    @property
+    def work_per_step(self) -> int:
+        return self.n_units * (20 if self.interval else 4)
+
+    def step_of(self, obs: Observation) -> IntArray:
+        time = (1 - obs["time_left"][..., 0].astype(float)) * self.horizon
+        return np.asarray(np.rint(time / (self.interval or np.inf)), int)
+
+    def process(self) -> sis.Process:
+        horizon, n_nodes = checks.positive("horizon", self.horizon), self.network.n_nodes
+        treatment = checks.number("treatment_rate", self.treatment_rate, 0, 1e200)
+        rates = compile_rates(self.network, self.infection, self.healing)
+        infection, healing = rates.largest
+        if min(infection, healing + treatment) * n_nodes * horizon > _MOST_EVENTS:
+            raise EpigymError(
+                f"these rates and horizon allow over {_MOST_EVENTS:.0e} events in an episode"
+            )
+        priority = checks.choice("hold", self.hold, ("priority", "fixed")) == "priority"
+        start, neighbour, _ = self.network.outgoing
+        timing = (horizon, self.interval, priority and self.interval > 0, self.watch.perfect)
+        return sis.Process(start, neighbour, rates, sum_tree.layout(n_nodes), treatment, *timing)
+
+    def new_state(self, batch: int) -> sis.State:
+        return sis.new_state(batch, self.network.n_nodes)
+
+    def assume(self, state: sis.State, obs: Observation) -> None:
+        state.status[:] = obs["infected"]
+        elapsed = (1 - obs["time_left"][..., 0].astype(float)) * self.horizon
+        state.time[:] = self.step_of(obs) * self.interval if self.interval else elapsed
