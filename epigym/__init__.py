@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from epigym.benchmark.scenario import Scenario
     from epigym.benchmark.store import load_results
     from epigym.dynamics.rate_functions import LinearRate, SaturatingRate
+    from epigym.envs.calibration import calibrate_transmission
     from epigym.networks.loading import load_network
+    from epigym.networks.measures.cluster import tight_cluster
+    from epigym.networks.measures.local_flow import local_flow_betweenness
     from epigym.networks.network import Network
     from epigym.networks.reading import read_network
     from epigym.policies.base import Policy, RankingPolicy
@@ -34,14 +37,20 @@ __all__ = [
     "Results",
     "SaturatingRate",
     "Scenario",
+    "calibrate_transmission",
     "evaluate",
     "load_network",
     "load_results",
+    "local_flow_betweenness",
     "make_policy",
     "read_network",
+    "tight_cluster",
 ]
 
 _HOMES = {
+    "tight_cluster": "networks.measures.cluster",
+    "local_flow_betweenness": "networks.measures.local_flow",
+    "calibrate_transmission": "envs.calibration",
     "SaturatingRate": "dynamics.rate_functions",
     "LinearRate": "dynamics.rate_functions",
     "Network": "networks.network",

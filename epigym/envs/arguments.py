@@ -10,7 +10,7 @@ import numpy as np
 from epigym.dynamics.nodes import Origin
 from epigym.networks.network import Network
 from epigym.support import checks
-from epigym.support.arrays import FloatArray, IntArray, frozen
+from epigym.support.arrays import BoolArray, FloatArray, IntArray, frozen
 from epigym.support.errors import EpigymError, unknown
 
 _PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
@@ -50,6 +50,14 @@ def node_indices(name: str, labels: Any, network: Network) -> IntArray:
     except EpigymError as error:
         raise EpigymError(f"{name}: {error}") from error
     return np.array(list(dict.fromkeys(found)), dtype=np.int32)
+
+
+def node_mask(name: str, labels: Any, network: Network) -> BoolArray:
+    """Marks the nodes named, or all of them for None."""
+    mask = np.full(network.n_nodes, labels is None)
+    if labels is not None:
+        mask[node_indices(name, labels, network)] = True
+    return mask
 
 
 def origin(value: Any, network: Network) -> Origin:

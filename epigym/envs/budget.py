@@ -29,6 +29,14 @@ def grant(rule: Rule, book: Book, row: int, request: FloatArray, allocation: Flo
 
 
 @lean_kernel
+def allow_all(book: Book, row: int, controllable: IntArray) -> None:
+    """For tasks in which eligibility does not depend on the state."""
+    eligible = book.eligible[row]
+    for unit in range(len(eligible)):
+        eligible[unit] = controllable[unit]
+
+
+@lean_kernel
 def places(amount: float, n_units: int) -> int:
     """The whole units that a budget pays for, forgiving the rounding in a percentage."""
     return int(min(amount + 1e-9, n_units))

@@ -57,7 +57,7 @@ class Problem:
         """Set the saved arrays of every episode in `state` to what is observed."""
         raise NotImplementedError
 
-    @property
+    @cached_property
     def n_steps(self) -> int:
         """The most decisions that an episode can take."""
         raise NotImplementedError
@@ -72,7 +72,7 @@ class Problem:
         """The rewards of an episode add up to the objective over this, negated if it is a loss."""
         return 1.0
 
-    @property
+    @cached_property
     def on_edges(self) -> bool:
         return False
 

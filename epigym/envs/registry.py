@@ -14,6 +14,8 @@ TASKS: dict[str, "str | type[Problem]"] = {
     "Vaccination-v0": "epigym.envs.vaccination:Vaccination",
     "Seeding-v0": "epigym.envs.seeding:Seeding",
     "CompetitiveSIS-v0": "epigym.envs.competitive_sis:CompetitiveSIS",
+    "Distancing-v0": "epigym.envs.distancing:Distancing",
+    "Metapopulation-v0": "epigym.envs.metapopulation:Metapopulation",
 }
 
 

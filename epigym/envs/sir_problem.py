@@ -62,9 +62,7 @@ class SIRProblem(Surveilled):
 
     @cached_property
     def reachable(self) -> BoolArray:
-        mask = np.full(self.network.n_nodes, self.controllable is None)
-        if self.controllable is not None:
-            mask[arguments.node_indices("controllable", self.controllable, self.network)] = True
+        mask = arguments.node_mask("controllable", self.controllable, self.network)
         return mask if self.limits is None else mask & (self.limits[1] > 0)
 
     @property

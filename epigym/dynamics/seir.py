@@ -1,0 +1,183 @@
+"""SEIR among people, in synchronous days (Yang et al., 2021). The exposed do not transmit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epigym.dynamics.distancing import DAYS, TOTALS, Contacts, record, strength
+from epigym.dynamics.nodes import EXPOSED, INFECTED, RECOVERED, SUSCEPTIBLE
+from epigym.dynamics.pressure import CERTAIN, draw_resistance, press, wear
+from epigym.support import luck
+from epigym.support.arrays import FloatArray, IntArray
+from epigym.support.jit import lean_kernel
+
+_ACTIVE, _INFECTIOUS, _REACHED, _DISTANCED = range(4)
+
+
+class Process(NamedTuple):
+    contacts: Contacts
+    chance: FloatArray  # this and `hazard` are per arc, or have one entry for all
+    hazard: FloatArray
+    unit: float
+    onset: float
+    recovery: float
+    interval: int
+    horizon: int
+
+
+class State(NamedTuple):
+    status: IntArray
+    resistance: FloatArray
+    pressure: FloatArray
+    due: IntArray  # the day on which an active case moves on
+    active: IntArray  # the list of active cases
+    counts: IntArray
+    intensity: FloatArray
+    exerted: FloatArray  # per arc: the hazard of an infectious node under distancing
+    totals: FloatArray
+    curve: FloatArray
+
+
+def new_state(batch: int, n_nodes: int, n_arcs: int, n_units: int, curve_days: int) -> State:
+    shape = (batch, n_nodes)
+    return State(
+        status=np.zeros(shape, np.uint8),
+        resistance=np.zeros(shape),
+        pressure=np.zeros(shape),
+        due=np.zeros(shape, np.int32),
+        active=np.zeros(shape, np.int32),
+        counts=np.zeros((batch, 4), np.int64),
+        intensity=np.zeros((batch, n_units)),
+        exerted=np.zeros((batch, n_arcs)),
+        totals=np.zeros((batch, len(TOTALS))),
+        curve=np.zeros((batch, curve_days)),
+    )
+
+
+@lean_kernel
+def settle(process: Process, state: State, row: int, key: int) -> None:
+    """Draw the luck that goes with the nodes' present states."""
+    status, counts, day = state.status[row], state.counts[row], int(state.totals[row, DAYS])
+    draw_resistance(status, state.resistance[row], state.pressure[row], key)
+    if counts[_DISTANCED]:
+        state.intensity[row].fill(0.0)
+    counts.fill(0)
+    for node in range(len(status)):
+        counts[_REACHED] += status[node] != SUSCEPTIBLE
+        if status[node] == EXPOSED or status[node] == INFECTED:
+            state.active[row, counts[_ACTIVE]] = node
+            counts[_ACTIVE] += 1
+            _enter(process, state, row, node, status[node], key, day)
+    _record(state, row, day)
+
+
+@lean_kernel
+def distance(process: Process, state: State, row: int, allocation: FloatArray) -> None:
+    """Put an allocation in force, in place of the last."""
+    intensity, changed, distanced = state.intensity[row], 0, 0
+    for unit in range(len(allocation)):
+        changed |= intensity[unit] != allocation[unit]
+        distanced |= allocation[unit] > 0
+    if not changed:
+        return
+    for unit in range(len(allocation)):
+        intensity[unit] = allocation[unit]
+    state.counts[row, _DISTANCED] = distanced
+    state.pressure[row].fill(0.0)
+    for node in state.active[row, : state.counts[row, _ACTIVE]]:
+        if state.status[row, node] == INFECTED:
+            _exert(process, state, row, node, 1.0)
+
+
+@lean_kernel
+def advance(process: Process, state: State, row: int, key: int) -> bool:
+    """Run to the next decision. Return whether the outbreak or the horizon is over."""
+    status, active, counts, due = (
+        state.status[row],
+        state.active[row],
+        state.counts[row],
+        state.due[row],
+    )
+    day = int(state.totals[row, DAYS])
+    until = min(day + process.interval, process.horizon)
+    while day < until and _alive(process, counts):
+        day += 1
+        earlier = counts[_ACTIVE]
+        # Exposure comes first, so that it sees yesterday's infectious nodes.
+        fresh = wear(state.resistance[row], state.pressure[row], active[earlier:])
+        for node in active[earlier : earlier + fresh]:
+            state.resistance[row, node] = np.inf
+            _enter(process, state, row, node, EXPOSED, key, day)
+        kept = 0
+        for node in active[: earlier + fresh]:
+            active[kept] = node
+            kept += 1
+            if due[np.uint32(node)] != day:
+                continue
+            if status[node] == EXPOSED:
+                _enter(process, state, row, node, INFECTED, key, day)
+            else:
+                status[node] = RECOVERED
+                _exert(process, state, row, node, -1.0)
+                counts[_INFECTIOUS] -= 1
+                kept -= 1
+        counts[_ACTIVE] = kept
+        counts[_REACHED] += fresh
+        _record(state, row, day)
+    return day >= process.horizon or not _alive(process, counts)
+
+
+@lean_kernel
+def _alive(process: Process, counts: IntArray) -> bool:
+    return bool(counts[_ACTIVE if process.onset > 0 else _INFECTIOUS] > 0)
+
+
+@lean_kernel
+def _record(state: State, row: int, day: int) -> None:
+    counts, n_nodes = state.counts[row], state.status.shape[1]
+    record(
+        state.totals[row],
+        state.curve[row],
+        day,
+        counts[_ACTIVE] / n_nodes,
+        counts[_REACHED] / n_nodes,
+    )
+
+
+@lean_kernel
+def _enter(
+    process: Process, state: State, row: int, node: int, status: int, key: int, day: int
+) -> None:
+    state.status[row, node] = status
+    if status == EXPOSED:
+        stay = luck.steps_until(process.onset, luck.stream(key, luck.ONSET, 0), node)
+    else:
+        stay = luck.steps_until(process.recovery, luck.stream(key, luck.RECOVERY, 0), node)
+        state.counts[row, _INFECTIOUS] += 1
+        _exert(process, state, row, node, 1.0)
+    state.due[row, node] = day + stay
+
+
+@lean_kernel
+def _exert(process: Process, state: State, row: int, node: int, sign: float) -> None:
+    """Add or, with `sign` -1, remove a node's pressure on its neighbours."""
+    first, end = process.contacts.start[node], process.contacts.start[node + 1]
+    neighbours, pressure = process.contacts.neighbour[first:end], state.pressure[row]
+    alike = len(process.hazard) == 1
+    if state.counts[row, _DISTANCED]:
+        exerted, last_chance, last_hazard = state.exerted[row], -1.0, 0.0
+        for arc in range(first, end if sign > 0 else first):
+            left = strength(process.contacts, state.intensity[row], node, arc)
+            chance = left * process.chance[0 if alike else arc]
+            if left < 1 and chance != last_chance:
+                units = min(-math.log1p(-chance), CERTAIN) / process.unit
+                last_chance, last_hazard = chance, np.rint(units) * process.unit
+            exerted[arc] = last_hazard if left < 1 else process.hazard[0 if alike else arc]
+        press(neighbours, exerted[first:end], sign, pressure)
+    elif alike:
+        hazard = sign * process.hazard[0]
+        for other in neighbours:
+            pressure[np.uint32(other)] += hazard
+    else:
+        press(neighbours, process.hazard[first:end], sign, pressure)

@@ -1,0 +1,128 @@
+"""Weaken a share of the links between populations, so that an epidemic reaches fewest people."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epigym.dynamics import metapopulation as ode
+from epigym.dynamics.distancing import DAYS
+from epigym.dynamics.nodes import infect_origin
+from epigym.envs import arguments
+from epigym.envs.budget import allow_all, grant
+from epigym.envs.driver import make_driver
+from epigym.envs.records import Book, Model, Output
+from epigym.envs.seir_problem import SEIRProblem
+from epigym.support import checks
+from epigym.support.arrays import FloatArray, Observation, frozen
+from epigym.support.errors import EpigymError
+from epigym.support.jit import lean_kernel
+
+
+@lean_kernel
+def _begin(model: Model, state: ode.State, book: Book, row: int) -> None:
+    infect_origin(model.origin, state.status[row], book.key[row])
+    ode.begin(model.process, state, row)
+
+
+@lean_kernel
+def _settle(model: Model, state: ode.State, book: Book, row: int) -> None:
+    ode.take_stock(model.process, state, row, int(state.totals[row, DAYS]))
+    allow_all(book, row, model.controllable)
+
+
+@lean_kernel
+def _act(
+    model: Model, state: ode.State, book: Book, row: int, request: FloatArray, granted: FloatArray
+) -> bool:
+    grant(model.rule, book, row, request, granted)
+    ode.distance(model.process, state, row, granted)
+    return ode.advance(model.process, state, row)
+
+
+@lean_kernel
+def _show(model: Model, state: ode.State, book: Book, row: int, out: Output) -> None:
+    for field in range(4):
+        for node, share in enumerate(state.shares[row, field]):
+            out.nodes[field, row, node] = min(max(share, 0.0), 1.0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Metapopulation(SEIRProblem):
+    """Weaken links between populations during an SEIR epidemic (Yang et al., 2021)."""
+
+    task = "Metapopulation-v0"
+    default_network = "geometric(n_nodes=100, mean_degree=8)"
+    curve_days = 1000
+    saved = ("shares",)
+    driver = make_driver(_begin, _settle, _act, _show)
+
+    transmission: Any = 0.05
+    initial_infected: Any = "5%"
+    populations: Any = "population"
+    internal_transmission: float | None = None
+    initial_share: float = 0.001
+
+    @cached_property
+    def rate(self) -> FloatArray:
+        """The rate of transmission along each of `network.outgoing`."""
+        return frozen(arguments.per_arc(self.transmission, self.network, rate=True))
+
+    @cached_property
+    def internal_rate(self) -> float:
+        """The rate within a population: by default that of a link of weight 1."""
+        if self.internal_transmission is not None:
+            return checks.number("internal_transmission", self.internal_transmission)
+        if arguments.is_list(self.transmission) or self.transmission == "weight":
+            return float(self.rate.mean()) if len(self.rate) else 0.0
+        return checks.number("transmission", self.transmission)
+
+    @cached_property
+    def people(self) -> FloatArray:
+        """Each population's share of everyone."""
+        if isinstance(self.populations, str) and not self.network.attributes.keys() & {
+            self.populations
+        }:
+            raise EpigymError(
+                f"populations: the network has no node attribute {self.populations!r}; give "
+                "populations as one number, a list, a mapping by label or an attribute's name"
+            )
+        people = arguments.per_node("populations", self.populations, self.network)
+        if not people.any():
+            raise EpigymError("populations are all zero")
+        return frozen(people / people.sum())
+
+    def process(self) -> ode.Process:
+        outgoing, incoming = self.network.outgoing, self.network.incoming
+        # Both lists of arcs are sorted by row and then column, so this turns one into the other.
+        rate = self.rate[np.argsort(outgoing.node, kind="stable")]
+        onset, recovery = (
+            checks.number("onset", self.onset),
+            checks.number("recovery", self.recovery),
+        )
+        fastest = onset + recovery + self.internal_rate + np.bincount(incoming.owner, rate, 1).max()
+        if fastest > 1e4:
+            raise EpigymError(
+                f"transmission times the weights comes to {fastest:.3g} a day, too fast to integrate"
+            )
+        return ode.Process(
+            self.contacts(incoming),
+            frozen(rate),
+            self.internal_rate,
+            self.people,
+            checks.probability("initial_share", self.initial_share),
+            onset,
+            recovery,
+            self.interval,
+            self.last_day,
+            max(1, math.ceil(fastest / 0.4)),
+        )
+
+    def new_state(self, batch: int) -> ode.State:
+        return ode.new_state(batch, self.network.n_nodes, len(self.rate), len(self.curve_times))
+
+    def assume(self, state: ode.State, obs: Observation) -> None:
+        super().assume(state, obs)
+        state.shares[:] = np.stack([obs[name] for name in self.node_fields], axis=-2)

@@ -1,0 +1,95 @@
+"""What the two distancing tasks have in common."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from epigym.dynamics.distancing import DAYS, TOTALS, Contacts
+from epigym.envs import arguments
+from epigym.envs.problem import Problem
+from epigym.networks.network import Arcs
+from epigym.support import checks
+from epigym.support.arrays import BoolArray, FloatArray, Observation
+from epigym.support.errors import EpigymError
+
+_FOREVER = 10**8  # days
+_SLOWEST = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SEIRProblem(Problem):
+    """`transmission`, `onset` and `recovery` are the paper's β, σ and γ, per day."""
+
+    objective = "share of people ever infected"
+    node_fields = ("susceptible", "exposed", "infected", "recovered")
+    totals = TOTALS
+    curve_days: ClassVar[int]  # with no horizon
+
+    budget: Any = "25%"
+    transmission: Any
+    onset: float = 0.4
+    recovery: float = 0.2
+    reduction: float = 0.9
+    target: str = "edges"
+    horizon: int | None = None
+    initial_infected: Any = "1%"
+    decision_interval: int | None = None
+    divisible: bool = True
+    controllable: Any = None
+
+    @cached_property
+    def on_edges(self) -> bool:
+        return checks.choice("target", self.target, ("edges", "nodes")) == "edges"
+
+    @cached_property
+    def last_day(self) -> int:
+        if self.horizon is not None:
+            return checks.whole("horizon", self.horizon, 1, 10**6)
+        onset, recovery = (
+            checks.number("onset", self.onset),
+            checks.number("recovery", self.recovery),
+        )
+        if recovery < _SLOWEST or 0 < onset < _SLOWEST:
+            raise EpigymError(
+                f"with recovery or onset below {_SLOWEST:g} the outbreak does not end; set a horizon"
+            )
+        if self.decision_interval is not None and arguments.is_list(self.budget):
+            raise EpigymError("a budget schedule needs a horizon")
+        return _FOREVER
+
+    @cached_property
+    def interval(self) -> int:
+        """The days between decisions."""
+        if self.decision_interval is None:
+            return self.last_day
+        return checks.whole("decision_interval", self.decision_interval, 1, 10**6)
+
+    @cached_property
+    def n_steps(self) -> int:
+        steps = -(-self.last_day // self.interval)
+        # With no horizon, `time_left` stays at 1.
+        return 2**60 if self.horizon is None and steps > 1 else steps
+
+    @cached_property
+    def reachable(self) -> BoolArray:
+        if self.controllable is None:
+            return super().reachable
+        nodes = arguments.node_mask("controllable", self.controllable, self.network)
+        units = nodes[self.network.edges].any(axis=1) if self.on_edges else nodes
+        return np.pad(units, (0, self.action_size - self.n_units))
+
+    @property
+    def curve_times(self) -> FloatArray:
+        return np.arange(1.0 + (self.curve_days if self.horizon is None else self.last_day))
+
+    @property
+    def work_per_step(self) -> int:
+        return self.n_units + self.network.n_nodes * min(self.interval, 100)
+
+    def contacts(self, arcs: Arcs) -> Contacts:
+        return Contacts(*arcs, checks.probability("reduction", self.reduction), self.on_edges)
+
+    def assume(self, state: Any, obs: Observation) -> None:
+        state.totals[:, DAYS] = self.step_of(obs) * self.interval
