@@ -67,7 +67,8 @@ def test_the_spectral_order_sorts_the_fiedler_vector():
 
 
 def test_mcm_heals_the_easy_end_first():
-    problem = make_problem("CompetitiveSIS", network=nx.lollipop_graph(6, 10), budget=3)
+    rates = {"infection": epigym.LinearRate(0, 1), "healing": 0}
+    problem = make_problem("CompetitiveSIS", network=nx.lollipop_graph(6, 10), budget=3, **rates)
     action = epigym.make_policy("mcm", problem)({"eligible": np.ones(16), "time_left": np.ones(1)})
     assert np.argsort(-action)[:3].tolist() == priority_order(problem)[:3].tolist() == [15, 14, 13]
     with pytest.raises(EpigymError, match="order"):
@@ -112,3 +113,17 @@ def test_degenerate_networks_are_cured_only_with_a_budget(network, budget):
         "CompetitiveSIS", names, episodes=2, network=network, budget=budget
     ):
         assert (result.values["extinct"] == (budget > 0)).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_mcm_takes_the_direction_with_the_lower_peak_drift(seed):
+    network = random_network(seed, 40, 0.15, False)
+    problem, matrix = make_problem("CompetitiveSIS", network=network), network.to_scipy()
+
+    def peak(order):
+        ill = np.argsort(order) >= np.arange(1, 41)[:, None]
+        infection, healing = 10 * np.tanh(2 * (ill @ matrix)), 2 * np.tanh((~ill @ matrix) / 4)
+        return np.where(ill, -healing, infection).sum(axis=1).max()
+
+    order = priority_order(problem, "spectral")
+    assert peak(order) < peak(order[::-1])

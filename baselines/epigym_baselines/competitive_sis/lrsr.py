@@ -1,9 +1,9 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from epigym.envs.competitive_sis import CompetitiveSIS
+from epigym.networks.measures.spectrum import cyclic_part
 from epigym.networks.network import Network
 from epigym.policies.base import RankingPolicy
 from epigym.support.arrays import FloatArray, Observation
@@ -28,10 +28,7 @@ class LRSR(RankingPolicy[CompetitiveSIS]):
 
 def relative_drops(network: Network) -> FloatArray:
     """The share of the largest adjacency eigenvalue that is lost with each node."""
-    adjacency, size = network.to_scipy(), network.n_nodes
-    # Edges on no cycle change no eigenvalue, but make the computation ill-conditioned.
-    part = connected_components(adjacency > 0, connection="strong")[1]
-    adjacency.data *= part[network.outgoing.owner] == part[network.outgoing.node]
+    adjacency, size = cyclic_part(network), network.n_nodes
     if not adjacency.data.any():
         return np.zeros(size)
     adjacency.data /= adjacency.data.max()

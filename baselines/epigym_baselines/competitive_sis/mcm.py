@@ -1,10 +1,13 @@
 import numpy as np
 
+from epigym.dynamics.competitive_sis import add_loads
+from epigym.dynamics.rates import Rates, rate_at
 from epigym.envs.competitive_sis import CompetitiveSIS
 from epigym.policies.base import RankingPolicy
 from epigym.support import checks
 from epigym.support.arrays import FloatArray, IntArray, Observation, frozen
-from epigym_baselines.competitive_sis.ordering import annealed_order, spectral_order
+from epigym.support.jit import kernel
+from epigym_baselines.competitive_sis.ordering import annealed_order, cuts, spectral_order
 
 _ORDERS = {"annealed": annealed_order, "spectral": spectral_order}
 
@@ -12,7 +15,37 @@ _ORDERS = {"annealed": annealed_order, "spectral": spectral_order}
 def priority_order(problem: CompetitiveSIS, order: str = "annealed") -> IntArray:
     """The node indices in the order of treatment."""
     arrange = _ORDERS[checks.choice("order", order, _ORDERS)]
-    return problem.shared(("mcm", order), lambda: frozen(arrange(problem.network)))
+    return problem.shared(
+        ("mcm", order), lambda: frozen(_orient(problem, arrange(problem.network)))
+    )
+
+
+def _orient(problem: CompetitiveSIS, order: IntArray) -> IntArray:
+    """Reverse the order if that keeps its maxcut and lowers the drift that treatment must beat.
+
+    With saturating rates the two directions of one cut can differ greatly.
+    """
+    network, rates, reverse = problem.network, problem.compiled.process.rates, order[::-1].copy()
+    if cuts(network, reverse).max() > cuts(network, order).max() * (1 + 1e-9):
+        return order
+    start, neighbour, _ = network.outgoing
+    forth, back = (_peak_drift(start, neighbour, rates, way) for way in (order, reverse))
+    return reverse if back < forth - 1e-9 * abs(forth) else order
+
+
+@kernel
+def _peak_drift(start: IntArray, neighbour: IntArray, rates: Rates, order: IntArray) -> float:
+    """The most by which infection outruns healing, over some 300 prefixes taken as healed."""
+    status, load, peak = np.ones(len(order), np.uint8), np.empty(len(order), np.int64), -np.inf
+    for healed in range(len(order)):
+        status[order[healed]] = 0
+        if healed % (1 + len(order) // 300) == 0:
+            add_loads(start, neighbour, rates, status, load)
+            drift = 0.0
+            for node in range(len(order)):
+                drift += (1.0 - 2.0 * status[node]) * rate_at(rates, node, status[node], load[node])
+            peak = max(peak, drift)
+    return peak
 
 
 class MaxCutMinimisation(RankingPolicy[CompetitiveSIS]):

@@ -81,7 +81,7 @@ def _spectral_orders(network: Network, count: int) -> list[IntArray]:
 def _smoothest(contacts: Any) -> FloatArray:
     """The Laplacian's second and third eigenvectors. On a large network the third is left zero."""
     size = contacts.shape[0]
-    matrix = laplacian(contacts / contacts.max()).tocsr()
+    matrix: Any = laplacian(contacts / contacts.max())
     if size <= _DENSE_NODES:
         return np.asarray(eigh(matrix.toarray(), subset_by_index=(1, 2))[1])
     guess = np.argsort(reverse_cuthill_mckee(contacts, True))[:, None] - (size - 1) / 2
@@ -96,7 +96,7 @@ def _best(network: Network, orders: list[IntArray]) -> IntArray:
     """Among these orders and their reverses, the one with the least maxcut.
 
     Treatment stalls where the cut is large, and a stall costs as much as there are nodes still
-    infected. So ties, as between the two directions of an undirected order, go to late cuts.
+    infected. So ties go to the order whose cuts come latest.
     """
     candidates = [way for order in orders for way in (order, order[::-1])]
     profiles = np.array([cuts(network, order) for order in candidates])
