@@ -123,7 +123,9 @@ class Engine:
 
     def _prepare(self) -> None:
         problem, batch = self.problem, self.batch
-        self.model = problem.model if self.rule is None else problem.model._replace(rule=self.rule)
+        self.model = (
+            problem.compiled if self.rule is None else problem.compiled._replace(rule=self.rule)
+        )
         groups = (problem.node_fields, problem.unit_fields, problem.scalar_fields)
         sizes = (problem.network.n_nodes, problem.action_size, 1)
         self._fields = [list(enumerate(names)) for names in groups]

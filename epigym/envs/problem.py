@@ -42,7 +42,7 @@ class Problem:
     budget: Any
 
     def __post_init__(self) -> None:
-        _ = self.model
+        _ = self.compiled
 
     # What a task defines.
 
@@ -165,7 +165,7 @@ class Problem:
         )
 
     @cached_property
-    def model(self) -> Model:
+    def compiled(self) -> Model:
         return Model(
             self.process(),
             self.origin,

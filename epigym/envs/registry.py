@@ -16,6 +16,8 @@ TASKS: dict[str, "str | type[Problem]"] = {
     "CompetitiveSIS-v0": "epigym.envs.competitive_sis:CompetitiveSIS",
     "Distancing-v0": "epigym.envs.distancing:Distancing",
     "Metapopulation-v0": "epigym.envs.metapopulation:Metapopulation",
+    "Immunization-v0": "epigym.envs.immunization:Immunization",
+    "InducedSIS-v0": "epigym.envs.induced_sis:InducedSIS",
 }
 
 

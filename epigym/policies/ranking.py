@@ -16,7 +16,7 @@ def spend_in_order(
     scores = np.require(np.broadcast_to(scores, eligible.shape), float, ["C", "W"])
     if not problem.is_divisible:
         return as_priorities(scores, eligible)
-    rule = problem.model.rule
+    rule = problem.compiled.rule
     return fill_in_order(
         scores, eligible, problem.budgets(obs), rule.lower, rule.upper, seeds, step
     )

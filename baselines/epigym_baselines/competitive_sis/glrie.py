@@ -22,7 +22,7 @@ class GeneralisedLRIE(RankingPolicy[CompetitiveSIS]):
 
     def prepare(self) -> None:
         problem = self.problem
-        self.rates = problem.model.process.rates
+        self.rates = problem.compiled.process.rates
         if self.infection is not None or self.healing is not None:
             self.rates = compile_rates(
                 problem.network,

@@ -4,18 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epigym.dynamics.links import Links, links_of
 from epigym.envs.sir_problem import SIRProblem
 from epigym.support.arrays import BoolArray, FloatArray, IntArray
 from epigym.support.jit import kernel
-
-
-class Links(NamedTuple):
-    """Each linked pair has a slot in the rows of both nodes, whichever way it transmits."""
-
-    start: IntArray
-    neighbour: IntArray
-    reverse: IntArray  # the same pair's slot in the neighbour's row
-    chance: FloatArray  # of transmission to the neighbour
 
 
 class Outlook(NamedTuple):
@@ -34,21 +26,9 @@ def outlook_of(
     problem: SIRProblem, susceptible: BoolArray, infected: BoolArray, step: int, steps: int
 ) -> Outlook:
     """The next `steps` steps, from a state at `step`."""
-    links = problem.shared("dmp links", lambda: _links(problem))
+    links = problem.shared("dmp links", lambda: links_of(problem.network, problem.chance))
     deadline = problem.deadline.astype(np.int64) - step
     return _restrict(links, susceptible, infected, 1 - problem.recovery_chance, deadline, steps)
-
-
-def _links(problem: SIRProblem) -> Links:
-    arcs, n_nodes = problem.network.outgoing, problem.network.n_nodes
-    live = problem.chance > 0
-    source, target = arcs.owner[live].astype(np.int64), arcs.node[live].astype(np.int64)
-    pairs = np.union1d(source * n_nodes + target, target * n_nodes + source)
-    chance = np.zeros(len(pairs))
-    chance[np.searchsorted(pairs, source * n_nodes + target)] = problem.chance[live]
-    owner, neighbour = np.divmod(pairs, n_nodes)
-    start = np.searchsorted(owner, np.arange(n_nodes + 1))
-    return Links(start, neighbour, np.searchsorted(pairs, neighbour * n_nodes + owner), chance)
 
 
 @kernel

@@ -1,10 +1,16 @@
+import numpy as np
+
 from epigym.envs.problem import Problem
 from epigym.policies.base import RankingPolicy
 from epigym.support.arrays import FloatArray, Observation
 
 
 class Random(RankingPolicy[Problem]):
-    """Spend the budget on eligible nodes or edges, chosen afresh at each decision."""
+    """Spend the budget on eligible nodes or edges, chosen afresh at each decision.
+
+    With no budget to stop it, it takes each with even odds.
+    """
 
     def scores(self, obs: Observation) -> FloatArray:
-        return self.draws(self.problem.n_units)
+        draws = self.draws(self.problem.n_units)
+        return np.where(draws > 0.5, draws, -np.inf) if self.problem.budget is None else draws

@@ -1,0 +1,124 @@
+"""Immunize a set of nodes before any outbreak, trading their cost against the risk left."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epigym.dynamics import immunization
+from epigym.dynamics.immunization import Process, State
+from epigym.dynamics.links import links_of
+from epigym.envs import arguments
+from epigym.envs.budget import allow_all, grant
+from epigym.envs.driver import make_driver
+from epigym.envs.problem import Problem
+from epigym.envs.records import Book, Model, Output
+from epigym.support import checks
+from epigym.support.arrays import BoolArray, FloatArray, Observation
+from epigym.support.jit import lean_kernel
+
+
+@lean_kernel
+def _begin(model: Model, state: State, book: Book, row: int) -> None:
+    state.immune[row].fill(0)
+
+
+@lean_kernel
+def _settle(model: Model, state: State, book: Book, row: int) -> None:
+    allow_all(book, row, model.controllable)
+
+
+@lean_kernel
+def _act(
+    model: Model, state: State, book: Book, row: int, request: FloatArray, granted: FloatArray
+) -> bool:
+    grant(model.rule, book, row, request, granted)
+    for node in range(len(granted)):
+        state.immune[row, node] = granted[node]
+    immunization.advance(model.process, state, row, book.key[row])
+    return True
+
+
+@lean_kernel
+def _show(model: Model, state: State, book: Book, row: int, out: Output) -> None:
+    for node, immune in enumerate(state.immune[row]):
+        out.nodes[0, row, node] = immune
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Immunization(Problem):
+    """Immunize nodes once, trading cost against the risk of infection (Altarelli et al., 2014).
+
+    `self_infection` is the paper's q, `transmission` its p and `recovery` its r. `cost` and `loss`
+    have its μ and ε folded in.
+    """
+
+    task = "Immunization-v0"
+    objective = "energy (cost plus expected loss)"
+    node_fields = ("immune",)
+    totals = immunization.TOTALS
+    saved = ("immune",)
+    driver = make_driver(_begin, _settle, _act, _show)
+
+    budget: Any = None
+    model: str = "sir"
+    self_infection: Any = 0.1
+    transmission: Any = 0.5
+    recovery: Any = None
+    cost: Any = None
+    loss: Any = 1.0
+    controllable: Any = None
+    stochastic: bool = False
+    duration: int = 200
+
+    @cached_property
+    def n_steps(self) -> int:
+        return 1
+
+    @cached_property
+    def amounts(self) -> FloatArray:
+        return np.array([np.inf]) if self.budget is None else super().amounts
+
+    @cached_property
+    def reachable(self) -> BoolArray:
+        return arguments.node_mask("controllable", self.controllable, self.network)
+
+    @property
+    def curve_times(self) -> FloatArray:
+        return np.empty(0)
+
+    @property
+    def reward_unit(self) -> float:
+        return float(self.network.n_nodes)
+
+    @property
+    def work_per_step(self) -> int:
+        return 100 * self.network.n_nodes
+
+    def process(self) -> Process:
+        network = self.network
+        recurrent = checks.choice("model", self.model, ("sir", "sis")) == "sis"
+        given = (0.5 if recurrent else 1.0) if self.recovery is None else self.recovery
+        recovery = arguments.per_node("recovery", given, network, high=1)
+        links = links_of(network, arguments.per_arc(self.transmission, network))
+        ending = 1 - (1 - links.chance) * np.repeat(1 - recovery, np.diff(links.start))
+        ever = np.minimum(links.chance / np.maximum(ending, 1e-300), 1)
+        cost = float(self.budget is None) if self.cost is None else self.cost
+        return Process(
+            links if recurrent else links._replace(chance=ever),
+            links.chance,
+            arguments.per_node("self_infection", self.self_infection, network, high=1),
+            recovery,
+            arguments.per_node("cost", cost, network),
+            arguments.per_node("loss", self.loss, network),
+            recurrent,
+            checks.flag("stochastic", self.stochastic),
+            checks.whole("duration", self.duration, 1, 10**7),
+        )
+
+    def new_state(self, batch: int) -> State:
+        return immunization.new_state(batch, self.compiled.process)
+
+    def assume(self, state: State, obs: Observation) -> None:
+        state.immune[:] = obs["immune"]

@@ -1,0 +1,166 @@
+"""Raise nodes' infection rates, so that a spread settles on its targets."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epigym.dynamics import induced_sis, sum_tree
+from epigym.dynamics.induced_sis import Process, State
+from epigym.dynamics.nodes import infect_origin
+from epigym.envs import arguments
+from epigym.envs.budget import allow_all
+from epigym.envs.driver import make_driver
+from epigym.envs.energy import grant_energy, request_for
+from epigym.envs.problem import Problem
+from epigym.envs.records import Book, Model, Output
+from epigym.support import checks
+from epigym.support.arrays import BoolArray, FloatArray, Observation, frozen
+from epigym.support.errors import EpigymError
+from epigym.support.jit import lean_kernel
+
+
+@lean_kernel
+def _begin(model: Model, state: State, book: Book, row: int) -> None:
+    infect_origin(model.origin, state.status[row], book.key[row])
+    for node, status in enumerate(state.status[row]):
+        state.infected[row, node] = status
+    state.budget_left[row] = model.rule.amounts[0, 0]
+
+
+@lean_kernel
+def _settle(model: Model, state: State, book: Book, row: int) -> None:
+    allow_all(book, row, model.controllable)
+
+
+@lean_kernel
+def _act(
+    model: Model, state: State, book: Book, row: int, request: FloatArray, boost: FloatArray
+) -> bool:
+    step, duration = book.step[row], 1.0 if model.process.static else model.process.interval
+    state.budget_left[row] = grant_energy(
+        request, book.eligible[row], state.budget_left[row], model.n_steps - step, duration, boost
+    )
+    induced_sis.advance(model.process, state, row, book.key[row], step, boost)
+    return False
+
+
+@lean_kernel
+def _show(model: Model, state: State, book: Book, row: int, out: Output) -> None:
+    for node, chance in enumerate(state.infected[row]):
+        out.nodes[0, row, node], out.nodes[1, row, node] = chance, model.process.target[node]
+    out.scalars[1, row, 0] = state.budget_left[row] / max(model.rule.amounts[0, 0], 1e-300)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class InducedSIS(Problem):
+    """Raise infection rates to steer an SIS spread to its targets (He and Van Mieghem, 2020).
+
+    `budget` is the paper's C, `base_rate` its β̂, and an allocation its Δβ.
+    """
+
+    task = "InducedSIS-v0"
+    objective = "payoff (infection of the targets)"
+    maximize = True
+    node_fields = ("infected", "target")
+    scalar_fields = ("time_left", "budget_left")
+    saved = ("infected", "budget_left")
+    driver = make_driver(_begin, _settle, _act, _show)
+
+    budget: Any = 10.0
+    targets: Any = None
+    initial_infected: Any = 1
+    base_rate: float | None = None
+    horizon: float = 5.0
+    decision_interval: float = 0.1
+    mode: str = "dynamic"
+    controllable: Any = None
+    stochastic: bool = False
+
+    @cached_property
+    def static(self) -> bool:
+        return checks.choice("mode", self.mode, ("dynamic", "static")) == "static"
+
+    @cached_property
+    def n_intervals(self) -> int:
+        """The horizon is cut into equal intervals no longer than `decision_interval`."""
+        horizon = checks.positive("horizon", self.horizon, 1e6)
+        count = np.ceil(
+            horizon / checks.positive("decision_interval", self.decision_interval) * (1 - 1e-12)
+        )
+        return checks.whole("horizon / decision_interval", count, 1, 10**6)
+
+    @cached_property
+    def n_steps(self) -> int:
+        return 1 if self.static else self.n_intervals
+
+    @cached_property
+    def amounts(self) -> FloatArray:
+        """The one budget of the whole episode."""
+        return np.array(
+            [checks.number("budget", arguments.amount("budget", self.budget, self.n_units), 0, 1e8)]
+        )
+
+    @cached_property
+    def is_divisible(self) -> bool:
+        return True
+
+    @cached_property
+    def reachable(self) -> BoolArray:
+        return arguments.node_mask("controllable", self.controllable, self.network)
+
+    @cached_property
+    def target(self) -> FloatArray:
+        return frozen(arguments.node_mask("targets", self.targets, self.network).astype(float))
+
+    @property
+    def curve_times(self) -> FloatArray:
+        return np.linspace(0, self.horizon, self.n_intervals + 1)
+
+    @property
+    def reward_unit(self) -> float:
+        return max(1.0, float(self.target.sum())) * (1.0 if self.static else self.horizon)
+
+    @property
+    def work_per_step(self) -> int:
+        return 20 * self.network.n_nodes
+
+    def request(self, direction: FloatArray, share: FloatArray, obs: Observation) -> FloatArray:
+        """The actions that spend a share of what is left, with Δβ in proportion to `direction`."""
+        return request_for(direction * self.reachable, share, self.n_steps - self.step_of(obs))
+
+    def process(self) -> Process:
+        from epigym.networks.measures.spectrum import spectral_radius
+
+        start, neighbour, edge = self.network.outgoing
+        radius, weight = spectral_radius(self.network), self.network.weights[edge]
+        threshold = 1 / radius if radius > 0 else 0.0
+        base = checks.number("base_rate", threshold if self.base_rate is None else self.base_rate)
+        interval = self.horizon / self.n_intervals if self.n_intervals else 0.0
+        fastest = (base + np.sqrt(self.amounts[0] / interval)) * self.network.degrees.max()
+        if fastest * self.horizon > 1e8:
+            raise EpigymError(
+                f"base_rate, budget and weights allow rates of {fastest:.3g}, too fast to follow"
+            )
+        return Process(
+            start,
+            neighbour,
+            frozen(weight),
+            frozen(np.r_[0.0, np.cumsum(weight)]),
+            self.target,
+            base,
+            bool(base * radius <= 1 + 1e-9),
+            interval,
+            self.n_intervals,
+            self.static,
+            checks.flag("stochastic", self.stochastic),
+            sum_tree.layout(self.network.n_nodes),
+        )
+
+    def new_state(self, batch: int) -> State:
+        return induced_sis.new_state(batch, self.compiled.process)
+
+    def assume(self, state: State, obs: Observation) -> None:
+        state.infected[:] = obs["infected"]
+        state.budget_left[:] = obs["budget_left"][..., 0] * self.amounts[0]
