@@ -1,0 +1,1 @@
+"""Policies that weaken contacts, between people or between populations."""

@@ -1,0 +1,49 @@
+"""The routes of infection in either distancing task, in one form."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epigym.dynamics.distancing import Contacts
+from epigym.envs.distancing import Distancing
+from epigym.envs.metapopulation import Metapopulation
+from epigym.envs.seir_problem import SEIRProblem
+from epigym.support.arrays import FloatArray, IntArray, frozen
+
+
+class Routes(NamedTuple):
+    contacts: Contacts  # incoming
+    back: IntArray  # each arc's opposite, or the number of arcs if it has none
+    transmission: FloatArray  # per arc
+    internal: float  # the rate within a population
+    recovery: float
+    people: FloatArray  # each node's share of everyone
+    populations: bool  # the nodes are populations, and the figures rates instead of chances
+
+
+def routes_of(problem: SEIRProblem) -> Routes:
+    return problem.shared("routes", lambda: _routes(problem))
+
+
+def _routes(problem: SEIRProblem) -> Routes:
+    network, arcs = problem.network, problem.network.incoming
+    if isinstance(problem, Metapopulation):
+        outgoing, internal, people = problem.rate, problem.internal_rate, problem.people
+    else:
+        assert isinstance(problem, Distancing)
+        outgoing, internal = problem.chance, 0.0
+        people = np.full(network.n_nodes, 1 / network.n_nodes)
+    heads, tails = arcs.owner.astype(np.int64), arcs.node.astype(np.int64)
+    keys, opposites = heads * network.n_nodes + tails, tails * network.n_nodes + heads
+    back = np.searchsorted(keys, opposites)
+    back[np.append(keys, -1)[back] != opposites] = len(keys)
+    return Routes(
+        problem.contacts(arcs),
+        frozen(back.astype(np.uint32)),
+        frozen(outgoing[np.argsort(network.outgoing.node, kind="stable")]),
+        internal,
+        # Nobody is infectious for longer than the horizon.
+        max(float(problem.recovery), 1 / problem.last_day),
+        frozen(people),
+        isinstance(problem, Metapopulation),
+    )
