@@ -5,7 +5,8 @@ import numpy as np
 from epigym.dynamics.immunization import mean_field_energy, work_size
 from epigym.envs.immunization import Immunization
 from epigym.policies.base import Policy
-from epigym.support.arrays import BoolArray, FloatArray, Observation
+from epigym.support.arrays import BoolArray, FloatArray, IntArray, Observation
+from epigym_baselines.immunization.trial import Trial, finish, flip, new_trial
 
 
 class SetPolicy(Policy[Immunization]):
@@ -23,13 +24,38 @@ class SetPolicy(Policy[Immunization]):
         raise NotImplementedError
 
     def prepare(self) -> None:
+        key: tuple[object, str] = type(self), self._options
         # `choose` may set `provenance`, which must also reach the policies that reuse its set.
         self.immune, self.provenance = self.problem.shared(
-            (type(self), self._options), lambda: (self.choose(), dict(self.provenance))
+            key, lambda: (self.choose(), dict(self.provenance))
         )
 
     def act(self, obs: Observation) -> FloatArray:
         return self.immune.astype(float)
+
+
+class GrowingPolicy(SetPolicy):
+    """Adds one node at a time up to the budget, and takes the best set met on the way.
+
+    It does not stop at the first rise in energy: several nodes may pay only together.
+    """
+
+    def next_node(self, trial: Trial, candidates: IntArray) -> int:
+        raise NotImplementedError
+
+    def choose(self) -> BoolArray:
+        problem, process = self.problem, self.problem.compiled.process
+        best = np.zeros(problem.n_units, bool)
+        trial, excess = new_trial(process, best), 0.0
+        for _ in range(capacity(problem)):
+            candidates = np.flatnonzero(problem.reachable & ~trial.immune[1])
+            excess += flip(process, trial, self.next_node(trial, candidates))
+            finish(process, trial, True)
+            if excess < 0:
+                best, excess = trial.immune[1].copy(), 0.0
+            elif excess >= process.loss @ trial.risk[1]:
+                break  # Removing all the risk that is left would not make up the difference.
+        return best
 
 
 def capacity(problem: Immunization) -> int:
