@@ -32,7 +32,7 @@ def tight_cluster(network: Any, size: int | str, around: Hashable | None = None)
     component = network.components()
     reach = np.bincount(component)[component]
     able = np.flatnonzero(reach >= min(wanted, reach.max())) if source is None else [source]
-    starts = [able[i] for i in np.unique(np.linspace(0, len(able) - 1, _STARTS).astype(int))]
+    starts = [int(able[i]) for i in np.unique(np.linspace(0, len(able) - 1, _STARTS).astype(int))]
     if reach[starts[0]] <= wanted:
         return [labels[i] for i in np.flatnonzero(component == component[starts[0]])]
     contacts = contacts_of(network)
@@ -64,7 +64,7 @@ def _ranking(contacts: Contacts, source: int, inside: Any, wanted: int) -> IntAr
         amount = min(amount, volume)
         spread = empty_spread(contacts, 1.0)
         # Any order gives a valid cut, so a rough solve does no harm.
-        count, _ = diffuse(contacts, spread, int(source), amount, 1.0, 1e-3, 2000)
+        count, _ = diffuse(contacts, spread, source, amount, 1.0, 1e-3, 2000)
         if count >= 2 * wanted or amount == volume:
             break
         amount *= 2

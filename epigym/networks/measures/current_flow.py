@@ -112,10 +112,12 @@ def _sampled_drops(
 
     @functools.cache
     def factors() -> Any:
-        return splu(laplacian[1:, 1:].tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        return splu(laplacian[1:, 1:].tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
 
     # Conjugate gradients suit well-knit networks. The others have small cuts, so sparse factors.
     iterative = _conjugate_gradients(single, currents(0)) is not None
+    if not iterative:
+        factors()  # SuperLU tracks memory by thread, so factor on the one that will free it
 
     def work(batches: IntArray) -> FloatArray:
         totals = np.zeros(len(ends))

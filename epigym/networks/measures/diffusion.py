@@ -45,6 +45,12 @@ def _place(spread: Spread, source: int, amount: float) -> None:
 
 
 @lean_kernel
+def _factor(sweep: int) -> float:
+    """A slow solve means a thin or bottlenecked support, whose best over-relaxation is near 2."""
+    return max(1.5, 2 - 20 / sweep)
+
+
+@lean_kernel
 def clear(contacts: Contacts, spread: Spread, density: float, count: int) -> None:
     for u in spread.support[:count]:
         spread.mass[u] = spread.potential[u] = 0.0
@@ -69,8 +75,7 @@ def diffuse(
     _place(spread, source, amount)
     count = 1
     for sweep in range(1, max_sweeps + 1):
-        # A slow solve means a long, thin support, whose best factor is nearer to 2.
-        factor = max(1.5, 2 - 20 / sweep)
+        factor = _factor(sweep)
         moved, i = 0.0, 0
         while i < count:
             u = support[i]
@@ -109,18 +114,29 @@ def diffuse_in_norm(
     Relaxing the potentials alone stalls, as an edge between equal potentials is infinitely stiff.
     """
     _place(spread, source, amount)
-    count, sweeps, steps = 1, 0, 0
+    count, sweeps, steps, restarts = 1, 0, 0, 0
     while sweeps < max_sweeps:
         known = count
         floor = max(0.7**steps, 0.003)
         shift = _linearize(contacts, spread, count, amount, p, floor)
         steps += 1
+        if not shift <= 4 * amount * count:
+            # No true flow exceeds the mass, so this has diverged: begin again with more care.
+            for u in spread.support[:count]:
+                for arc in range(contacts.start[u], contacts.start[u + 1]):
+                    spread.flow[contacts.edge[arc]] = 0.0
+            clear(contacts, spread, density, count)
+            _place(spread, source, amount)
+            count, sweeps, steps, restarts = 1, sweeps + 1, 0, restarts + 1
+            continue
         first = moved = 0.0
-        for sweep in range(min(50, max_sweeps - sweeps)):
-            count, moved = _relax(contacts, spread, known, count, density)
+        # Rough solves can go round in circles, so they grow more exact with each step.
+        share = 0.3 * 0.1**restarts / (1 + (steps / 20) ** 2)
+        for sweep in range(min(100 * steps, max_sweeps - sweeps)):
+            count, moved = _relax(contacts, spread, known, count, density, _factor(sweep + 1))
             sweeps += 1
             first = moved if sweep == 0 else first
-            if moved <= max(0.3 * first, 0.3 * tolerance * amount):
+            if moved <= max(share * first, 0.3 * tolerance * amount):
                 break
         if count == known and max(shift, first, moved) <= tolerance * amount:
             return count, True
@@ -168,14 +184,14 @@ def _linearize(
 
 @lean_kernel
 def _relax(
-    contacts: Contacts, spread: Spread, known: int, count: int, density: float
+    contacts: Contacts, spread: Spread, known: int, count: int, density: float, factor: float
 ) -> tuple[int, float]:
     """Sweep the first `known` nodes of the support. Return its new size and the mass moved."""
     start, node, edge, _, degree = contacts
     mass, room, potential, support, _, stiffness, flow, conductance = spread
     moved = 0.0
     for u in support[:known]:
-        change = max(1.5 * (mass[u] - density * degree[u]) / stiffness[u], -potential[u])
+        change = max(factor * (mass[u] - density * degree[u]) / stiffness[u], -potential[u])
         if change == 0:
             continue
         potential[u] += change
