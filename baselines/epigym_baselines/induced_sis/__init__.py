@@ -1,0 +1,1 @@
+"""Planners for InducedSIS-v0, after He and Van Mieghem (2020)."""

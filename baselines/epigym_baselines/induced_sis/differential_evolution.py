@@ -1,0 +1,56 @@
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, differential_evolution
+
+from epigym.envs.induced_sis import InducedSIS
+from epigym.support import checks
+from epigym.support.arrays import FloatArray
+from epigym_baselines.induced_sis.adjoints import steady_payoffs
+from epigym_baselines.induced_sis.ascent import with_energy
+from epigym_baselines.induced_sis.static import StaticPlanner
+
+
+class DifferentialEvolution(StaticPlanner):
+    """Search the steady state by SciPy's differential evolution (Storn and Price, 1997).
+
+    A member is a direction. It is scaled to spend the whole budget, which Lemma 1 shows is best.
+    """
+
+    options: tuple[int, int, int]
+
+    def __init__(
+        self, problem: InducedSIS, *, population: int = 60, generations: int = 500, seed: int = 0
+    ) -> None:
+        self.options = (
+            checks.whole("population", population, 5),
+            checks.whole("generations", generations, 1),
+            checks.whole("seed", seed),
+        )
+        super().__init__(problem)
+
+    def solve(self, energy: float) -> FloatArray:
+        problem, (population, generations, seed) = self.problem, self.options
+        size, rng = int(problem.reachable.sum()), np.random.default_rng(seed)
+
+        def boosts(members: FloatArray) -> FloatArray:
+            spread = np.zeros((len(members), problem.n_units))
+            spread[:, problem.reachable] = members
+            return np.array([with_energy(row, energy) for row in spread])
+
+        def losses(columns: FloatArray) -> Any:
+            return -steady_payoffs(problem.compiled.process, boosts(columns.T))
+
+        found = differential_evolution(
+            losses,
+            Bounds(np.zeros(size), np.ones(size)),
+            strategy="randtobest1bin",
+            maxiter=generations,
+            init=rng.random((population, size)),
+            tol=1e-6,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            rng=rng,
+        )
+        return np.asarray(boosts(found.x[None])[0])

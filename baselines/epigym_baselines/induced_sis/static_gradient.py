@@ -1,0 +1,39 @@
+from functools import partial
+
+import numpy as np
+
+from epigym.envs.induced_sis import InducedSIS
+from epigym.support.arrays import FloatArray
+from epigym_baselines.induced_sis.adjoints import steady_gradient
+from epigym_baselines.induced_sis.ascent import Ascent
+from epigym_baselines.induced_sis.static import StaticPlanner
+
+
+class StaticGradient(StaticPlanner):
+    """Climb the targets' steady state along its gradient, which comes from the adjoint."""
+
+    options: Ascent
+
+    def __init__(
+        self,
+        problem: InducedSIS,
+        *,
+        damping: float = 0.5,
+        iterations: int = 1000,
+        tolerance: float = 1e-3,
+    ) -> None:
+        self.options = Ascent(damping, iterations, tolerance)
+        super().__init__(problem)
+
+    def solve(self, energy: float) -> FloatArray:
+        problem = self.problem
+        evaluate = partial(steady_gradient, problem.compiled.process)
+        # The payoff is not concave (Theorem 1), and is flat where the infection dies out. So also
+        # start near the targets, and at the hubs, where it lives on a smaller budget.
+        near = problem.target + problem.network.to_scipy() @ problem.target
+        starts = (np.ones(problem.n_units), near, problem.network.degrees**2)
+        allowed = problem.reachable.astype(float)
+        summits = [self.options.climb(evaluate, start, allowed, energy) for start in starts]
+        best = max(summits, key=lambda summit: summit.payoff)
+        self.options.report("static-gradient", best)
+        return best.boost
