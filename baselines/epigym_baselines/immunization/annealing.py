@@ -11,6 +11,7 @@ from epigym_baselines.immunization.planner import SetPolicy, capacity, energy
 from epigym_baselines.immunization.trial import Trial, finish, flip, new_trial
 
 _COOLING = 50  # the first temperature over the last
+_ROUND_PER_NODE = 300  # the fewest moves for which a further round of cooling is begun
 _TOLERANCE = 1e-5
 _MOVES_AT_ONCE = 2000  # between these, Python can be interrupted
 
@@ -20,7 +21,8 @@ class Annealing(SetPolicy):
 
     The set has exactly `size` nodes if that is given, and otherwise any number within the budget.
     The temperature falls geometrically from `temperature`, which by default is the mean change in
-    energy from flipping a node of the first set.
+    energy from flipping a node of the first set. Moves to spare go to further rounds of cooling,
+    as a slower one would still freeze in whichever valley is widest.
     """
 
     def __init__(
@@ -57,11 +59,11 @@ class Annealing(SetPolicy):
         hottest = self.temperature or _typical_change(process, trial, nodes[-100:])
         place = np.full(problem.n_units, -1)
         place[nodes] = np.arange(len(nodes))
-        excess = 0.0
+        excess, rounds = 0.0, max(self.moves // (_ROUND_PER_NODE * len(nodes)), 1)
         for done in range(0, self.moves, _MOVES_AT_ONCE):
             progress = np.arange(done, min(done + _MOVES_AT_ONCE, self.moves)) / self.moves
             draws = rng.random((len(progress), 4))
-            draws[:, 3] = rng.exponential(hottest * _COOLING**-progress)
+            draws[:, 3] = rng.exponential(hottest * _COOLING ** -(progress * rounds % 1))
             excess = _walk(process, trial, nodes, place, least, most, draws, best, excess)
         # Immunizing nobody can lie in a valley of its own, far from where the walk settles.
         rivals = [best] if least else [best, np.zeros_like(best)]
