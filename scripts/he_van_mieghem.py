@@ -15,7 +15,7 @@ from epigym.networks.generators import lattice
 from epigym.support.arrays import FloatArray
 from epigym_baselines.induced_sis.least_budget import least_budget
 
-LATTICE_TARGETS = [1, 2, 4, 7, 14]
+LATTICE_TARGETS = [1, 2, 7, 14]
 
 
 def play(problem: InducedSIS, name: str, episodes: int = 1) -> dict[str, Any]:
@@ -150,7 +150,7 @@ def cost_of(graph: "nx.Graph[Any]", targets: list[int]) -> float:
 
 def figure_8(run: Run) -> None:
     """The least budget by the number of targets: on a star, and on connected random graphs."""
-    counts, rng = [1, 15] if run.quick else [1, 2, 4, 8, 15], np.random.default_rng(0)
+    counts, rng = [1, 15] if run.quick else [1, 3, 5, 15], np.random.default_rng(0)
     figure, (left, right) = panels(2)
     star = [cost_of(nx.star_graph(15), list(range(1, count + 1))) for count in counts]
     left.plot(counts, star, "o-")
@@ -158,11 +158,13 @@ def figure_8(run: Run) -> None:
     rows = [["star", *(f"{cost / star[0]:.2f}" for cost in star)]]
     for density in (0.2, 0.4, 0.8):
         costs: list[list[float]] = []
-        while len(costs) < (1 if run.quick else 20):
+        while len(costs) < (1 if run.quick else 10):
             graph = nx.gnp_random_graph(16, density, seed=int(rng.integers(2**31)))
             if nx.is_connected(graph):
-                order = rng.permutation(range(1, 16)).tolist()
-                costs.append([cost_of(graph, order[:count]) for count in counts])
+                # Every node is a target once at each size, or the luck of the draw hides the trend.
+                order = rng.permutation(range(1, 16))
+                splits = [order.reshape(-1, count).tolist() for count in counts]
+                costs.append([sum(cost_of(graph, s) for s in sets) / len(sets) for sets in splits])
         means = np.mean(costs, axis=0)
         right.semilogx(np.divide(counts, 16), means / means[0], "o-", label=f"p = {density}")
         rows.append([f"random, p = {density}", *(f"{cost / means[0]:.2f}" for cost in means)])
