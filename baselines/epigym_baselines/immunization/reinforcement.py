@@ -47,7 +47,7 @@ class Reinforced(SetPolicy):
         problem: Immunization,
         *,
         bins: int | None = None,
-        reinforcement: float = 0.005,
+        reinforcement: float = 0.002,
         max_sweeps: int = 1000,
         patience: int | None = 15,
         seed: int = 0,
