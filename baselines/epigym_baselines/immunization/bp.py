@@ -124,7 +124,7 @@ class BeliefPropagation(Reinforced):
         *,
         inverse_temperature: float = 20.0,
         bins: int | None = None,
-        reinforcement: float = 0.002,
+        reinforcement: float = 0.005,
         max_sweeps: int = 1000,
         patience: int | None = 15,
         seed: int = 0,

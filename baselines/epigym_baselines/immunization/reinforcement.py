@@ -121,6 +121,8 @@ class Reinforced(SetPolicy):
                 last, stood = wanted, 0
                 if (value := energy(problem, wanted)) < least:
                     best, least = wanted, value
-            if self.patience is not None and stood >= self.patience:
+            # Soft beliefs can stand still for long while they are undecided.
+            decided = not passing.messages.soft or np.abs(gap + step).min() > 1
+            if self.patience is not None and stood >= self.patience and decided:
                 return Outcome(best, True, count)
         return Outcome(best, False, self.max_sweeps)
