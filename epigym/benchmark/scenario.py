@@ -1,8 +1,6 @@
 """A scenario fixes all that a comparison depends on: task, arguments, network and seeds."""
 
 import dataclasses
-import hashlib
-import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,13 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from epigym.envs.problem import Problem
 from epigym.envs.registry import TASKS, find_task, make_problem, task_id
 from epigym.policies.registry import problem_of
 from epigym.support import checks
 from epigym.support.calls import parse_call
+from epigym.support.digests import digest_of, plain
 from epigym.support.errors import EpigymError, check_keywords, unknown
 from epigym.support.files import PathLike, check_format
 from epigym.support.text import read_toml
@@ -73,13 +70,12 @@ class Scenario:
     def record(self) -> dict[str, Any]:
         """The scenario as stored beside results. Only equal `version`s may be ranked together."""
         problem, network = self.problem, self.problem.network
-        settings = {name: _plain(x) for name, x in self.arguments.items() if name != "network"}
+        settings = {name: plain(x) for name, x in self.arguments.items() if name != "network"}
         fixed = {"task": self.task, "episodes": self.episodes, "seed": self.seed}
         fixed |= {"fingerprint": problem.fingerprint, "arguments": settings}
-        content = json.dumps([fixed, _plain(network.attributes)], sort_keys=True)
         return fixed | {
             "name": self.name,
-            "version": _digest(content.encode()),
+            "version": digest_of(fixed, network.attributes),
             "description": self.description,
             "network": network.name,
             "objective": problem.objective,
@@ -173,37 +169,3 @@ def _refuse_wrappers(env: Any) -> None:
         if type(env).__name__ not in ("OrderEnforcing", "PassiveEnvChecker"):
             raise EpigymError(f"evaluation would ignore the wrapper {type(env).__name__}")
         env = env.env
-
-
-def _plain(value: Any) -> Any:
-    """An argument as JSON that is the same in every process. Bulky values become digests."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, Mapping):
-        return _short({str(key): _plain(inner) for key, inner in value.items()})
-    if isinstance(value, set | frozenset):
-        return _plain(sorted(value, key=str))
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > 50:
-        return _digest(value.astype(float).tobytes())
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return _short([_plain(inner) for inner in value])
-    if code := getattr(value, "__code__", None):
-        constants = [c for c in code.co_consts if not hasattr(c, "co_code")]
-        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-        used = [value.__globals__.get(name) for name in code.co_names]
-        numbers = [x for x in (*enclosed, *used) if isinstance(x, int | float)]
-        body = repr((constants, code.co_names, numbers, value.__defaults__)).encode()
-        return f"{value.__name__} {_digest(code.co_code + body)}"
-    return repr(value)
-
-
-def _short(value: Any) -> Any:
-    return value if len(value) <= 50 else _digest(json.dumps(value, sort_keys=True).encode())
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:12]

@@ -27,6 +27,8 @@ def summable_unit(largest_sum: float) -> float:
 
 def hazards(chance: FloatArray, most_neighbours: int) -> tuple[FloatArray, float]:
     """Hazards, rounded so that pressure returns to exactly zero, and the unit of that rounding."""
+    if len(chance) and (chance == chance[0]).all():
+        chance = chance[:1]
     with np.errstate(divide="ignore"):
         hazard = np.minimum(-np.log1p(-chance), CERTAIN)
     unit = summable_unit(float(hazard.max(initial=0)) * most_neighbours)
@@ -41,14 +43,29 @@ def draw_resistance(
     draws = luck.stream(key, luck.RESISTANCE, 0)
     for node in range(len(status)):
         pressure[node] = 0.0
-        resistance[node] = luck.exponential(draws, node) if status[node] == SUSCEPTIBLE else np.inf
+        drawn = luck.exponential(draws, node)
+        resistance[node] = drawn if status[node] == SUSCEPTIBLE else np.inf
 
 
 @lean_kernel
-def press(neighbours: IntArray, hazard: FloatArray, sign: float, pressure: FloatArray) -> None:
-    """Add or, with `sign` -1, remove one node's pressure on its neighbours."""
-    for arc in range(len(neighbours)):
-        pressure[np.uint32(neighbours[arc])] += sign * hazard[arc]
+def press(
+    start: IntArray,
+    neighbour: IntArray,
+    hazard: FloatArray,
+    node: int,
+    sign: float,
+    pressure: FloatArray,
+) -> None:
+    """Add or, with `sign` -1, remove a node's pressure. `hazard` is per arc, or one for all."""
+    # Unsigned indices spare numba's test for negative ones.
+    first, end = np.uint64(start[np.uint32(node)]), np.uint64(start[np.uint32(node + 1)])
+    if len(hazard) == 1:
+        change = sign * hazard[0]
+        for arc in range(first, end):
+            pressure[np.uint32(neighbour[arc])] += change
+    else:
+        for arc in range(first, end):
+            pressure[np.uint32(neighbour[arc])] += sign * hazard[arc]
 
 
 @lean_kernel

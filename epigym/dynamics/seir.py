@@ -162,22 +162,25 @@ def _enter(
 @lean_kernel
 def _exert(process: Process, state: State, row: int, node: int, sign: float) -> None:
     """Add or, with `sign` -1, remove a node's pressure on its neighbours."""
-    first, end = process.contacts.start[node], process.contacts.start[node + 1]
-    neighbours, pressure = process.contacts.neighbour[first:end], state.pressure[row]
-    alike = len(process.hazard) == 1
-    if state.counts[row, _DISTANCED]:
-        exerted, last_chance, last_hazard = state.exerted[row], -1.0, 0.0
-        for arc in range(first, end if sign > 0 else first):
-            left = strength(process.contacts, state.intensity[row], node, arc)
-            chance = left * process.chance[0 if alike else arc]
-            if left < 1 and chance != last_chance:
-                units = min(-math.log1p(-chance), CERTAIN) / process.unit
-                last_chance, last_hazard = chance, np.rint(units) * process.unit
-            exerted[arc] = last_hazard if left < 1 else process.hazard[0 if alike else arc]
-        press(neighbours, exerted[first:end], sign, pressure)
-    elif alike:
-        hazard = sign * process.hazard[0]
-        for other in neighbours:
-            pressure[np.uint32(other)] += hazard
-    else:
-        press(neighbours, process.hazard[first:end], sign, pressure)
+    contacts, pressure = process.contacts, state.pressure[row]
+    if not state.counts[row, _DISTANCED]:
+        press(contacts.start, contacts.neighbour, process.hazard, node, sign, pressure)
+        return
+    if sign > 0:
+        _weaken(process, state.intensity[row], node, state.exerted[row])
+    press(contacts.start, contacts.neighbour, state.exerted[row], node, sign, pressure)
+
+
+@lean_kernel
+def _weaken(process: Process, intensity: FloatArray, node: int, exerted: FloatArray) -> None:
+    """Work out a node's hazards under distancing."""
+    last_chance, last_hazard = -1.0, 0.0
+    for arc in range(process.contacts.start[node], process.contacts.start[node + 1]):
+        left = strength(process.contacts, intensity, node, arc)
+        chance = left * process.chance[min(arc, len(process.chance) - 1)]
+        if left < 1 and chance != last_chance:
+            units = min(-math.log1p(-chance), CERTAIN) / process.unit
+            last_chance, last_hazard = chance, np.rint(units) * process.unit
+        exerted[arc] = (
+            last_hazard if left < 1 else process.hazard[min(arc, len(process.hazard) - 1)]
+        )

@@ -88,8 +88,14 @@ def advance(
             if status[node] == INFECTED and state.recovers_at[row, node] == step + 1:
                 status[node] = RECOVERED
                 gained -= 1
-                arcs = slice(process.start[node], process.start[node + 1])
-                press(process.neighbour[arcs], process.hazard[arcs], -1.0, state.pressure[row])
+                press(
+                    process.start,
+                    process.neighbour,
+                    process.hazard,
+                    node,
+                    -1.0,
+                    state.pressure[row],
+                )
     n_nodes = len(status)
     state.curve[row, step + 1] = (round(state.curve[row, step] * n_nodes) + gained) / n_nodes
 
@@ -97,13 +103,15 @@ def advance(
 @lean_kernel
 def _infect(process: Process, state: State, row: int, nodes: IntArray, key: int, step: int) -> int:
     """Return how many of the nodes meet their deadline."""
-    draws = luck.stream(key, luck.RECOVERY, 0)
+    status, resistance, pressure = state.status[row], state.resistance[row], state.pressure[row]
     on_time = 0
     for node in nodes:
-        state.status[row, node] = INFECTED
-        state.resistance[row, node] = np.inf
-        state.recovers_at[row, node] = step + luck.steps_until(process.recovery, draws, node)
-        on_time += step <= process.deadline[node]
-        arcs = slice(process.start[node], process.start[node + 1])
-        press(process.neighbour[arcs], process.hazard[arcs], 1.0, state.pressure[row])
+        place = np.uint32(node)
+        status[place], resistance[place] = INFECTED, np.inf
+        on_time += step <= process.deadline[place]
+        press(process.start, process.neighbour, process.hazard, node, 1.0, pressure)
+    if process.recovery > 0:
+        draws = luck.stream(key, luck.RECOVERY, 0)
+        for node in nodes:
+            state.recovers_at[row, node] = step + luck.steps_until(process.recovery, draws, node)
     return on_time

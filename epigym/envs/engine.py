@@ -98,6 +98,11 @@ class Engine:
     def restore(self, snapshot: Snapshot, seeds: Iterable[int]) -> Output:
         """Put every episode in the saved state, each with fresh luck from its seed."""
         keys = self._fresh_keys(seeds)
+        if (
+            snapshot.problem is not self.problem
+            and snapshot.problem.version != self.problem.version
+        ):
+            raise EpigymError("this state was saved from another problem")
         for record, arrays in ((self.state, snapshot.state), (self.book, snapshot.book)):
             for name, array in arrays.items():
                 getattr(record, name)[:] = array

@@ -16,6 +16,7 @@ from epigym.envs.records import Model, Rule, Watch
 from epigym.networks.network import Network
 from epigym.support import checks
 from epigym.support.arrays import BoolArray, FloatArray, IntArray, Observation, frozen
+from epigym.support.digests import digest_of
 
 T = TypeVar("T")
 
@@ -127,6 +128,12 @@ class Problem:
     @property
     def fingerprint(self) -> str:
         return self.network.fingerprint
+
+    @cached_property
+    def version(self) -> str:
+        """Equal for problems made from equal arguments."""
+        settings = self.arguments | {"network": self.fingerprint}
+        return digest_of(self.task, settings, self.network.attributes)
 
     def budget_at(self, step: int) -> float:
         """What can be spent at a step. With indivisible resources it is a whole number."""

@@ -4,9 +4,9 @@ from typing import Any
 
 import gymnasium
 
-from epigym.envs.engine import Engine
+from epigym.envs.engine import Engine, Snapshot
 from epigym.envs.problem import Problem
-from epigym.envs.records import FINISHED, RUNNING
+from epigym.envs.records import FINISHED, NEW, RUNNING
 from epigym.envs.registry import make_problem
 from epigym.support import luck
 from epigym.support.arrays import FloatArray, Observation
@@ -52,3 +52,16 @@ class TaskEnv(gymnasium.Env[Observation, FloatArray]):
         if terminated:
             info |= engine.results(0)
         return engine.observation(out, 0), out.reward.item(), terminated, False, info
+
+    def save_state(self) -> Snapshot:
+        """The episode's present state, without its luck. It can be restored any number of times."""
+        if self._engine.book.phase[0] == NEW:
+            raise EpigymError("there is no episode to save: call reset() first")
+        return self._engine.save(0)
+
+    def restore_state(self, state: Snapshot, seed: int) -> Observation:
+        """Go back to a saved state, with a future drawn from `seed`, and return its observation.
+
+        No seed replays the episode that the state came from. `copy.deepcopy(env)` does that.
+        """
+        return self._engine.observation(self._engine.restore(state, [seed]), 0)

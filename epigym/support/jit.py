@@ -24,8 +24,11 @@ def kernel(function: F) -> F:
 
 
 def lean_kernel(function: F) -> F:
-    """Compile a function that allocates nothing, sparing it all reference counting."""
-    return _compile(function, _nrt=False)
+    """Compile a function that allocates nothing, sparing it all reference counting.
+
+    It is inlined into its callers, which would otherwise copy whole records of arrays at each call.
+    """
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def summing_kernel(function: F) -> F:

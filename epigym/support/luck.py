@@ -28,6 +28,10 @@ NETWORK = 14
 CONTACT = 15
 SELF_INFECTION = 16
 
+_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
+_LOG_TWO = math.log(2)
+_SERIES = tuple(2 / odd for odd in range(19, 0, -2))  # of 2 artanh(x) / x, in x squared
+
 
 def as_seed(seed: Any) -> int:
     """Check a user's seed, and fold it into 63 bits."""
@@ -60,7 +64,19 @@ def uniform(key: int, index: int) -> float:
 
 @lean_kernel
 def exponential(key: int, index: int) -> float:
-    return -math.log(uniform(key, index))
+    """Minus the logarithm of a uniform draw.
+
+    It is written out because a call to `log` would keep loops over nodes from being vectorised,
+    and its last bit differs between platforms.
+    """
+    raw = np.float64(uniform(key, index)).view(np.int64)
+    power = (raw - _ROOT_HALF) >> 52
+    mantissa = np.int64(raw - (power << 52)).view(np.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    square, series = ratio * ratio, 0.0
+    for coefficient in _SERIES:
+        series = series * square + coefficient
+    return float(-(power * _LOG_TWO + ratio * series))
 
 
 @lean_kernel

@@ -1,0 +1,18 @@
+"""Time epigym against its peers, back to back, after checking that both do the same work."""
+
+from common import main
+from races import planners, scale, simulators
+
+if __name__ == "__main__":
+    main(
+        __doc__,
+        {
+            "seir": lambda _: simulators.seir(),
+            "si": lambda _: simulators.si(),
+            "sis": lambda _: simulators.sis(),
+            "local-flow": lambda _: planners.local_flow(),
+            "message-passing": lambda _: planners.message_passing(),
+            "scale": lambda run: scale.scale(run.quick),
+            "start-up": lambda _: scale.start_up(),
+        },
+    )
