@@ -16,21 +16,25 @@ if TYPE_CHECKING:
     from epigym.benchmark.store import load_results
     from epigym.dynamics.rate_functions import LinearRate, SaturatingRate
     from epigym.envs.calibration import calibrate_transmission
+    from epigym.envs.custom import CustomTask, register_task
     from epigym.networks.loading import load_network
     from epigym.networks.measures.cluster import tight_cluster
     from epigym.networks.measures.local_flow import local_flow_betweenness
     from epigym.networks.network import Network
     from epigym.networks.reading import read_network
+    from epigym.networks.sampler import NetworkSampler
     from epigym.policies.base import Policy, RankingPolicy
     from epigym.policies.registry import make_policy
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CustomTask",
     "EpigymError",
     "EpigymWarning",
     "LinearRate",
     "Network",
+    "NetworkSampler",
     "Policy",
     "RankingPolicy",
     "Result",
@@ -44,10 +48,14 @@ __all__ = [
     "local_flow_betweenness",
     "make_policy",
     "read_network",
+    "register_task",
     "tight_cluster",
 ]
 
 _HOMES = {
+    "register_task": "envs.custom",
+    "CustomTask": "envs.custom",
+    "NetworkSampler": "networks.sampler",
     "tight_cluster": "networks.measures.cluster",
     "local_flow_betweenness": "networks.measures.local_flow",
     "calibrate_transmission": "envs.calibration",

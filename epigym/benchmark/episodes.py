@@ -31,9 +31,10 @@ class Player:
 
     def play(self, seeds: Sequence[int]) -> Result:
         """The episodes with these seeds. The caller fills in the names."""
-        if hasattr(self.policy, "act_batch"):
-            return self._play(self.problem, seeds, batched=True)
-        return join([self._play(self.problem, [seed], batched=False) for seed in seeds])
+        batched = hasattr(self.policy, "act_batch")
+        if batched and self.problem.sampler is None:
+            return self._play(self.problem, seeds, batched)
+        return join([self._play(self.problem.sampled(seed), [seed], batched) for seed in seeds])
 
     def _play(self, problem: Problem, seeds: Sequence[int], batched: bool) -> Result:
         engine = Engine(problem, len(seeds))

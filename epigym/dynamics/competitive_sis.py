@@ -31,6 +31,7 @@ class Process(NamedTuple):
 class State(NamedTuple):
     status: IntArray
     time: FloatArray
+    time_infected: FloatArray  # per node: its times of recovery, less its times of infection
     load: IntArray
     treated: IntArray
     tree: FloatArray
@@ -43,6 +44,7 @@ def new_state(batch: int, n_nodes: int) -> State:
     return State(
         status=np.zeros((batch, n_nodes), np.uint8),
         time=np.zeros(batch),
+        time_infected=np.zeros((batch, n_nodes)),
         load=np.zeros((batch, n_nodes), np.int64),
         treated=np.zeros((batch, n_nodes), np.uint8),
         tree=np.zeros((batch, int(sum_tree.layout(n_nodes)[-1]) + 1)),
@@ -118,7 +120,9 @@ def advance(process: Process, state: State, row: int, key: int, step: int) -> bo
             if node < 0:
                 highest = np.inf
             else:
-                infected += _flip(process, state, row, node)
+                change = _flip(process, state, row, node)
+                state.time_infected[row, node] -= change * time
+                infected += change
                 events += 1
         drawn += 2
     state.time[row] = time

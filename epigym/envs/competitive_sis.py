@@ -28,6 +28,7 @@ _MOST_EVENTS = 1e11
 @lean_kernel
 def _begin(model: Model, state: sis.State, book: Book, row: int) -> None:
     state.time[row] = 0.0
+    state.time_infected[row].fill(0.0)
     infect_origin(model.origin, state.status[row], book.key[row])
     survey(model.watch, book, row, state.status[row], 0)
 
@@ -77,7 +78,7 @@ class CompetitiveSIS(Surveilled):
     objective = "share infected, averaged over time"
     node_fields = ("susceptible", "infected")
     totals = sis.TOTALS
-    saved = ("status", "time")
+    saved = ("status", "time", "time_infected")
     driver = make_driver(_begin, _settle, _act, _show)
 
     budget: Any = 10
@@ -140,6 +141,10 @@ class CompetitiveSIS(Surveilled):
 
     def new_state(self, batch: int) -> sis.State:
         return sis.new_state(batch, self.network.n_nodes)
+
+    def burden(self, state: sis.State) -> FloatArray:
+        infected_for = state.time_infected + state.status * state.time[:, None]
+        return np.asarray(infected_for / (self.network.n_nodes * self.horizon))
 
     def assume(self, state: sis.State, obs: Observation) -> None:
         state.status[:] = obs["infected"]

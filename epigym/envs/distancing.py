@@ -89,6 +89,9 @@ class Distancing(SEIRProblem, Surveilled):
         sizes = (self.network.n_nodes, len(self.network.outgoing.node), self.action_size)
         return seir.new_state(batch, *sizes, len(self.curve_times))
 
+    def burden(self, state: seir.State) -> FloatArray:
+        return np.asarray((state.status != SUSCEPTIBLE) / self.network.n_nodes)
+
     def assume(self, state: seir.State, obs: Observation) -> None:
         super().assume(state, obs)
         state.status[:] = (

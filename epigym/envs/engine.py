@@ -44,6 +44,17 @@ class Engine:
             self.book.phase[row] = NEW
         return self.look()
 
+    def begin(self, seed: int | None) -> Output:
+        """Start the next episode of a batch of one, on a fresh network if there is a sampler."""
+        if self.problem.sampler:
+            given = (
+                (self.book.seed[0], self.book.episode[0])
+                if seed is None
+                else (luck.as_seed(seed), 0)
+            )
+            self._adopt(self.problem.sampled(*given))
+        return self.reset([seed])
+
     def look(self, restart: bool = False) -> Output:
         """Observe without stepping; with `restart`, finished episodes first make way for new."""
         return self._run(_NO_ACTIONS, restart)
@@ -98,11 +109,19 @@ class Engine:
     def restore(self, snapshot: Snapshot, seeds: Iterable[int]) -> Output:
         """Put every episode in the saved state, each with fresh luck from its seed."""
         keys = self._fresh_keys(seeds)
-        if (
-            snapshot.problem is not self.problem
-            and snapshot.problem.version != self.problem.version
-        ):
-            raise EpigymError("this state was saved from another problem")
+        if snapshot.problem is not self.problem:
+            resampled = (
+                snapshot.problem.sampler and snapshot.problem.sampler is self.problem.sampler
+            )
+            like = (
+                self.problem.replace(network=snapshot.problem.network)
+                if resampled
+                else self.problem
+            )
+            if like.version != snapshot.problem.version:
+                raise EpigymError("this state was saved from another problem")
+            if resampled:
+                self._adopt(snapshot.problem)
         for record, arrays in ((self.state, snapshot.state), (self.book, snapshot.book)):
             for name, array in arrays.items():
                 getattr(record, name)[:] = array
@@ -125,6 +144,10 @@ class Engine:
     def _fresh_keys(self, seeds: Iterable[int]) -> list[int]:
         """In a domain of their own, so that no seed replays a live episode."""
         return [luck.stream(luck.as_seed(seed), luck.RESTORE, 0) for seed in seeds]
+
+    def _adopt(self, problem: Problem) -> None:
+        self.problem, self.state = problem, problem.new_state(self.batch)
+        self._prepare()
 
     def _prepare(self) -> None:
         problem, batch = self.problem, self.batch

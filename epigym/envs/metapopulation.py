@@ -123,6 +123,9 @@ class Metapopulation(SEIRProblem):
     def new_state(self, batch: int) -> ode.State:
         return ode.new_state(batch, self.network.n_nodes, len(self.rate), len(self.curve_times))
 
+    def burden(self, state: ode.State) -> FloatArray:
+        return self.people * (1 - state.shares[:, ode.S])
+
     def assume(self, state: ode.State, obs: Observation) -> None:
         super().assume(state, obs)
         state.shares[:] = np.stack([obs[name] for name in self.node_fields], axis=-2)

@@ -14,7 +14,8 @@ from epigym.envs import arguments
 from epigym.envs.driver import Driver
 from epigym.envs.records import Model, Rule, Watch
 from epigym.networks.network import Network
-from epigym.support import checks
+from epigym.networks.sampler import NetworkSampler
+from epigym.support import checks, luck
 from epigym.support.arrays import BoolArray, FloatArray, IntArray, Observation, frozen
 from epigym.support.digests import digest_of
 
@@ -41,8 +42,11 @@ class Problem:
 
     network: Network
     budget: Any
+    sampler: NetworkSampler | None = None  # if set, each episode has a network of its own
 
     def __post_init__(self) -> None:
+        if self.sampler and self.on_edges:
+            self.sampler.check_edges(self.network)
         _ = self.compiled
 
     # What a task defines.
@@ -80,12 +84,16 @@ class Problem:
     @property
     def action_size(self) -> int:
         """The length of an action: `n_units`, plus any padding."""
-        return self.n_units
+        return self.sampler.max_edges if self.sampler and self.on_edges else self.n_units
 
     @property
     def work_per_step(self) -> int:
         """Roughly how many array entries a step touches, for deciding whether to use threads."""
         return self.action_size
+
+    def burden(self, state: Any) -> FloatArray:
+        """Each node's part of the objective so far, by episode. Regions share rewards by it."""
+        raise NotImplementedError
 
     @cached_property
     def origin(self) -> Origin:
@@ -123,16 +131,21 @@ class Problem:
     @property
     def arguments(self) -> dict[str, Any]:
         """The arguments that make this problem."""
-        return self.__getstate__()
+        arguments = self.__getstate__()
+        return arguments | {"network": arguments.pop("sampler") or self.network}
 
     @property
     def fingerprint(self) -> str:
-        return self.network.fingerprint
+        return (
+            f"sampled-{self.sampler.example.fingerprint}"
+            if self.sampler
+            else self.network.fingerprint
+        )
 
     @cached_property
     def version(self) -> str:
         """Equal for problems made from equal arguments."""
-        settings = self.arguments | {"network": self.fingerprint}
+        settings = self.arguments | {"network": self.network.fingerprint}
         return digest_of(self.task, settings, self.network.attributes)
 
     def budget_at(self, step: int) -> float:
@@ -158,6 +171,12 @@ class Problem:
 
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
+
+    def sampled(self, seed: int, episode: int = 0) -> Self:
+        """The problem of an episode: with a sampler, on that episode's network."""
+        if self.sampler is None:
+            return self
+        return self.replace(network=self.sampler(luck.stream(seed, luck.NETWORK, episode) % 2**32))
 
     def rule(self, region: IntArray | None = None, amounts: FloatArray | None = None) -> Rule:
         """The budget rule; for one authority, or for each unit's `region` with its `amounts`."""

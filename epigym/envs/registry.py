@@ -56,10 +56,13 @@ def problem_type(task: str) -> "type[Problem]":
 def make_problem(task: str, **arguments: Any) -> "Problem":
     """Check a task's arguments, and freeze them in a problem."""
     from epigym.networks.loading import as_network
+    from epigym.networks.sampler import as_sampler
 
     kind = problem_type(task)
     check_keywords(kind, arguments, f"argument of {kind.task}")
     network = arguments.pop("network", None)
+    if sampler := as_sampler(network):
+        network, arguments["sampler"] = sampler.example, sampler
     return kind(
         network=as_network(kind.default_network if network is None else network), **arguments
     )

@@ -40,7 +40,7 @@ class TaskEnv(gymnasium.Env[Observation, FloatArray]):
         elif not self._seeded:
             seed = int(self.np_random.integers(2**63))
         self._seeded = True
-        return self._engine.observation(self._engine.reset([seed]), 0), {}
+        return self._engine.observation(self._engine.begin(seed), 0), {}
 
     def step(self, action: FloatArray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         engine = self._engine

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from epigym.dynamics import sir
-from epigym.dynamics.nodes import VACCINATED
+from epigym.dynamics.nodes import INFECTED, RECOVERED, VACCINATED
 from epigym.envs.budget import grant
 from epigym.envs.driver import make_driver
 from epigym.envs.records import Book, Model
@@ -40,3 +42,6 @@ class Vaccination(SIRProblem):
 
     budget: Any = 1
     recovery: float = 0.0
+
+    def burden(self, state: sir.State) -> FloatArray:
+        return np.isin(state.status, (INFECTED, RECOVERED)).astype(float)

@@ -1,16 +1,18 @@
 """The native vector environment of every task."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from epigym.envs.engine import Engine
 from epigym.envs.problem import Problem
 from epigym.envs.records import Output
 from epigym.envs.registry import make_problem
+from epigym.envs.single import TaskEnv
 from epigym.support import checks
 from epigym.support.arrays import Array, BoolArray, FloatArray, Observation
 from epigym.support.errors import EpigymError
@@ -26,7 +28,14 @@ def make_vector_env(
     if not isinstance(autoreset_mode, AutoresetMode):
         checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
     num_envs, mode = checks.whole("num_envs", num_envs, 1), AutoresetMode(autoreset_mode)
-    return TaskVectorEnv(make_problem(task, **arguments), num_envs, mode)
+    if arguments.pop("render_mode", None) is not None:
+        raise EpigymError("a vector environment does not render; make a single one for that")
+    problem = make_problem(task, **arguments)
+    if problem.sampler is None:
+        return TaskVectorEnv(problem, num_envs, mode)
+    # Drawing a network costs far more than stepping it, so a batched kernel would gain nothing.
+    single = functools.partial(TaskEnv, task, **problem.arguments)
+    return SyncVectorEnv([single] * num_envs, autoreset_mode=mode)
 
 
 class TaskVectorEnv(VectorEnv[Observation, FloatArray, Array]):

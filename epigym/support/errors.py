@@ -33,7 +33,7 @@ def check_keywords(function: Callable[..., Any], given: Iterable[str], kind: str
     parameters = inspect.signature(function).parameters
     if any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
         return
-    valid = [name for name in parameters if name != "problem"]
+    valid = [name for name in parameters if name not in ("problem", "sampler")]
     for name in given:
         if name not in valid:
             raise unknown(kind, name, valid)

@@ -1,0 +1,132 @@
+"""Users' own tasks, written in plain Python, on the same budget rule and engine."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epigym.envs.budget import grant
+from epigym.envs.driver import make_driver
+from epigym.envs.problem import Problem
+from epigym.envs.records import Book, Model, Output
+from epigym.envs.registry import TASKS, register_environments
+from epigym.support import checks, luck
+from epigym.support.arrays import FloatArray, Observation
+from epigym.support.errors import EpigymError
+
+
+class _State(NamedTuple):
+    values: FloatArray  # by episode, field and node
+    totals: FloatArray
+    curve: FloatArray
+
+
+def _fields(model: Model, state: _State, row: int) -> Observation:
+    return dict(zip(model.process.node_fields, state.values[row], strict=True))
+
+
+def _store(model: Model, state: _State, row: int, fields: Mapping[str, ArrayLike]) -> None:
+    task = model.process
+    if set(fields) != set(task.node_fields):
+        raise EpigymError(f"the state has {list(fields)}, but node_fields is {task.node_fields}")
+    values = np.array([fields[name] for name in task.node_fields], float)
+    if values.shape != state.values[row].shape or not ((values >= 0) & (values <= 1)).all():
+        raise EpigymError("each field of the state needs a value from 0 to 1 for each node")
+    state.values[row] = values
+
+
+def _begin(model: Model, state: _State, book: Book, row: int) -> None:
+    _store(
+        model, state, row, model.process.start(np.random.default_rng([book.key[row], luck.START]))
+    )
+
+
+def _settle(model: Model, state: _State, book: Book, row: int) -> None:
+    state.curve[row, book.step[row]] = state.values[row, 0].mean()
+
+
+def _act(
+    model: Model, state: _State, book: Book, row: int, request: FloatArray, granted: FloatArray
+) -> bool:
+    grant(model.rule, book, row, request, granted)
+    rng = np.random.default_rng([book.key[row], luck.EVENT, book.step[row]])
+    fields, gain = model.process.advance(_fields(model, state, row), granted.copy(), rng)
+    _store(model, state, row, fields)
+    state.totals[row, 0] += gain
+    state.curve[row, book.step[row] + 1] = state.values[row, 0].mean()
+    return False
+
+
+def _show(model: Model, state: _State, book: Book, row: int, out: Output) -> None:
+    out.nodes[:, row] = state.values[row]
+    book.eligible[row] = np.asarray(model.process.eligible(_fields(model, state, row)), bool)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CustomTask(Problem):
+    """Subclass this, and pass the class to `register_task`.
+
+    Set `node_fields`, the names of the per-node values that make up the state; `objective`, a few
+    words; and `maximize`. Annotated class attributes become arguments of the task.
+    """
+
+    objective = "objective"
+    saved = ("values",)
+    driver = make_driver(_begin, _settle, _act, _show, compiled=False)
+
+    budget: Any = 1
+    horizon: int = 10
+    divisible: bool = False
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True, eq=False)(cls)
+
+    def start(self, rng: np.random.Generator) -> Mapping[str, ArrayLike]:
+        """The first state: for each field, a value from 0 to 1 per node."""
+        raise NotImplementedError
+
+    def advance(
+        self, state: Observation, allocation: FloatArray, rng: np.random.Generator
+    ) -> tuple[Mapping[str, ArrayLike], float]:
+        """The next state, and what this step adds to the objective."""
+        raise NotImplementedError
+
+    def eligible(self, state: Observation) -> ArrayLike:
+        """The nodes that can be given anything now."""
+        return True
+
+    @cached_property
+    def n_steps(self) -> int:
+        return checks.whole("horizon", self.horizon, 1, 1_000_000)
+
+    @property
+    def work_per_step(self) -> int:
+        return 0  # Python code gains nothing from threads
+
+    def process(self) -> "CustomTask":
+        return self
+
+    def new_state(self, batch: int) -> _State:
+        shape = (batch, len(self.node_fields), self.network.n_nodes)
+        return _State(np.zeros(shape), np.zeros((batch, 1)), np.zeros((batch, self.n_steps + 1)))
+
+    def assume(self, state: _State, obs: Observation) -> None:
+        state.values[:] = np.stack([obs[name] for name in self.node_fields], axis=-2)
+
+
+def register_task(name: str, task: type[CustomTask]) -> None:
+    """Offer a task under an id such as "Rumour-v0", to `gymnasium.make`, `evaluate` and the rest."""
+    if not re.fullmatch(r"[A-Za-z]\w*-v\d+", name):
+        raise EpigymError(f"a task's id must look like 'Rumour-v0', not {name!r}")
+    if isinstance(TASKS.get(name), str):
+        raise EpigymError(f"{name} is one of epigym's own tasks")
+    if not (
+        isinstance(task, type) and issubclass(task, CustomTask) and hasattr(task, "node_fields")
+    ):
+        raise EpigymError("a task must be a subclass of epigym.CustomTask that sets node_fields")
+    task.task, TASKS[name] = name, task
+    register_environments()

@@ -1,0 +1,74 @@
+import gymnasium as gym
+import networkx as nx
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+import epigym
+from tests.helpers import make
+
+
+def sparse(seed):
+    return nx.gnp_random_graph(30, 0.15, seed=seed)
+
+
+@pytest.mark.parametrize("network", [sparse, "sample(erdos-renyi, n_nodes=30, mean_degree=4)"])
+def test_each_episode_has_a_network_fixed_by_its_seed(network):
+    env = make("Vaccination", network=network)
+    check_env(env.unwrapped, skip_render_check=True)
+    drawn = []
+    for seed in (0, None, 1, 0, None):
+        env.reset(seed=seed)
+        drawn.append(env.unwrapped.problem.network.fingerprint)
+    assert len(set(drawn)) == 3 and drawn[:2] == drawn[3:]
+
+
+def test_edges_are_padded_and_masked():
+    env = make("Distancing", network=epigym.NetworkSampler(sparse, max_edges=120), budget="100%")
+    for seed in range(3):
+        obs, _ = env.reset(seed=seed)
+        real = np.arange(120) < env.unwrapped.problem.network.n_edges
+        assert (obs["eligible"] == real).all() and not real.all()
+        assert (env.step(np.ones(120))[4]["allocation"] == real).all()
+
+
+@pytest.mark.parametrize(
+    ("task", "name"), [("Vaccination", "greedy"), ("Distancing", "low-degree")]
+)
+def test_evaluation_hands_planners_each_episodes_problem(task, name):
+    env, expected = make(task, network=sparse), []
+    policy = epigym.make_policy(name, env)
+    for seed in range(4):
+        (obs, _), done = env.reset(seed=seed), False
+        policy.reset(
+            epigym.support.luck.stream(seed, epigym.support.luck.POLICY, 0), env.unwrapped.problem
+        )
+        while not done:
+            obs, _, done, _, info = env.step(policy(obs))
+        expected.append(info["objective"])
+    assert epigym.evaluate(env, [name], episodes=4)[name].objective.tolist() == expected
+
+
+def test_a_vector_environment_draws_networks_too():
+    envs = gym.make_vec("epigym/Distancing-v0", num_envs=3, network=sparse)
+    assert len(set(envs.reset(seed=0)[0]["eligible"].sum(axis=1))) > 1
+
+
+def test_a_saved_state_brings_back_its_network():
+    env = make("Distancing", network=sparse).unwrapped
+    obs, _ = env.reset(seed=0)
+    saved = env.save_state()
+    env.reset(seed=1)
+    np.testing.assert_equal(env.restore_state(saved, seed=5), obs)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "message"),
+    [
+        (lambda seed: nx.path_graph(5 if seed < 10 else 6), "one node count"),
+        (lambda seed: nx.path_graph(5) if seed < 10 else nx.complete_graph(5), "max_edges is 4"),
+    ],
+)
+def test_a_network_that_does_not_fit_is_named(sampler, message):
+    with pytest.raises(epigym.EpigymError, match=message):
+        make("Distancing", network=sampler).reset(seed=0)
