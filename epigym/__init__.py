@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from epigym.dynamics.rate_functions import LinearRate, SaturatingRate
     from epigym.envs.calibration import calibrate_transmission
     from epigym.envs.custom import CustomTask, register_task
+    from epigym.envs.games import aec_env, parallel_env
+    from epigym.envs.wrappers import GraphObservation, OnePickAtATime
     from epigym.networks.loading import load_network
     from epigym.networks.measures.cluster import tight_cluster
     from epigym.networks.measures.local_flow import local_flow_betweenness
@@ -32,27 +34,35 @@ __all__ = [
     "CustomTask",
     "EpigymError",
     "EpigymWarning",
+    "GraphObservation",
     "LinearRate",
     "Network",
     "NetworkSampler",
+    "OnePickAtATime",
     "Policy",
     "RankingPolicy",
     "Result",
     "Results",
     "SaturatingRate",
     "Scenario",
+    "aec_env",
     "calibrate_transmission",
     "evaluate",
     "load_network",
     "load_results",
     "local_flow_betweenness",
     "make_policy",
+    "parallel_env",
     "read_network",
     "register_task",
     "tight_cluster",
 ]
 
 _HOMES = {
+    "GraphObservation": "envs.wrappers",
+    "OnePickAtATime": "envs.wrappers",
+    "aec_env": "envs.games",
+    "parallel_env": "envs.games",
     "register_task": "envs.custom",
     "CustomTask": "envs.custom",
     "NetworkSampler": "networks.sampler",

@@ -63,7 +63,8 @@ def _act(
 
 def _show(model: Model, state: _State, book: Book, row: int, out: Output) -> None:
     out.nodes[:, row] = state.values[row]
-    book.eligible[row] = np.asarray(model.process.eligible(_fields(model, state, row)), bool)
+    eligible = np.asarray(model.process.eligible(_fields(model, state, row)), bool)
+    book.eligible[row] = eligible & model.controllable
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -119,7 +120,7 @@ class CustomTask(Problem):
 
 
 def register_task(name: str, task: type[CustomTask]) -> None:
-    """Offer a task under an id such as "Rumour-v0", to `gymnasium.make`, `evaluate` and the rest."""
+    """Offer a task under an id such as "Rumour-v0", to `gymnasium.make` and `evaluate`."""
     if not re.fullmatch(r"[A-Za-z]\w*-v\d+", name):
         raise EpigymError(f"a task's id must look like 'Rumour-v0', not {name!r}")
     if isinstance(TASKS.get(name), str):

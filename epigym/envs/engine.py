@@ -65,13 +65,7 @@ class Engine:
 
     def checked(self, action: Any, shape: tuple[int, ...]) -> FloatArray:
         """A user's action in the form that `step` takes."""
-        try:
-            array = np.asarray(action, dtype=np.float32, order="C")
-        except (TypeError, ValueError) as error:
-            raise EpigymError(f"the action must be an array of numbers: {error}") from error
-        if array.shape != shape:
-            raise EpigymError(f"the action has shape {array.shape}, but must have shape {shape}")
-        return array.reshape(self._allocation_shape)
+        return checked_action(action, shape).reshape(self._allocation_shape)
 
     @property
     def finished(self) -> BoolArray:
@@ -203,3 +197,13 @@ class Engine:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._prepare()
+
+
+def checked_action(action: Any, shape: tuple[int, ...], name: str = "the action") -> FloatArray:
+    try:
+        array = np.asarray(action, dtype=np.float32, order="C")
+    except (TypeError, ValueError) as error:
+        raise EpigymError(f"{name} must be an array of numbers: {error}") from error
+    if array.shape != shape:
+        raise EpigymError(f"{name} has shape {array.shape}, but must have shape {shape}")
+    return array

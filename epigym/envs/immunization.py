@@ -15,7 +15,7 @@ from epigym.envs.driver import make_driver
 from epigym.envs.problem import Problem
 from epigym.envs.records import Book, Model, Output
 from epigym.support import checks
-from epigym.support.arrays import BoolArray, FloatArray, Observation
+from epigym.support.arrays import FloatArray, Observation
 from epigym.support.jit import lean_kernel
 
 
@@ -68,7 +68,6 @@ class Immunization(Problem):
     recovery: Any = None
     cost: Any = None
     loss: Any = 1.0
-    controllable: Any = None
     stochastic: bool = False
     duration: int = 200
 
@@ -79,10 +78,6 @@ class Immunization(Problem):
     @cached_property
     def amounts(self) -> FloatArray:
         return np.array([np.inf]) if self.budget is None else super().amounts
-
-    @cached_property
-    def reachable(self) -> BoolArray:
-        return arguments.node_mask("controllable", self.controllable, self.network)
 
     @property
     def curve_times(self) -> FloatArray:

@@ -16,7 +16,7 @@ from epigym.envs.energy import grant_energy, request_for
 from epigym.envs.problem import Problem
 from epigym.envs.records import Book, Model, Output
 from epigym.support import checks
-from epigym.support.arrays import BoolArray, FloatArray, Observation, frozen
+from epigym.support.arrays import FloatArray, Observation, frozen
 from epigym.support.errors import EpigymError
 from epigym.support.jit import lean_kernel
 
@@ -75,7 +75,6 @@ class InducedSIS(Problem):
     horizon: float = 5.0
     decision_interval: float = 0.1
     mode: str = "dynamic"
-    controllable: Any = None
     stochastic: bool = False
 
     @cached_property
@@ -107,10 +106,6 @@ class InducedSIS(Problem):
         return True
 
     @cached_property
-    def reachable(self) -> BoolArray:
-        return arguments.node_mask("controllable", self.controllable, self.network)
-
-    @cached_property
     def target(self) -> FloatArray:
         return frozen(arguments.node_mask("targets", self.targets, self.network).astype(float))
 
@@ -125,6 +120,10 @@ class InducedSIS(Problem):
     @property
     def work_per_step(self) -> int:
         return 20 * self.network.n_nodes
+
+    @property
+    def counts_units(self) -> bool:
+        return False
 
     def request(self, direction: FloatArray, share: FloatArray, obs: Observation) -> FloatArray:
         """The actions that spend a share of what is left, with Δβ in proportion to `direction`."""

@@ -105,7 +105,7 @@ class Metapopulation(SEIRProblem):
         fastest = onset + recovery + self.internal_rate + np.bincount(incoming.owner, rate, 1).max()
         if fastest > 1e4:
             raise EpigymError(
-                f"transmission times the weights comes to {fastest:.3g} a day, too fast to integrate"
+                f"transmission times the weights comes to {fastest:.3g} a day, too fast to follow"
             )
         return ode.Process(
             self.contacts(incoming),

@@ -42,6 +42,7 @@ class Problem:
 
     network: Network
     budget: Any
+    controllable: Any = None
     sampler: NetworkSampler | None = None  # if set, each episode has a network of its own
 
     def __post_init__(self) -> None:
@@ -95,6 +96,11 @@ class Problem:
         """Each node's part of the objective so far, by episode. Regions share rewards by it."""
         raise NotImplementedError
 
+    @property
+    def counts_units(self) -> bool:
+        """Whether the budget is a number of nodes or edges."""
+        return self.budget is not None
+
     @cached_property
     def origin(self) -> Origin:
         return arguments.origin(getattr(self, "initial_infected", 0), self.network)
@@ -106,8 +112,10 @@ class Problem:
 
     @cached_property
     def reachable(self) -> BoolArray:
-        """The units that can ever be given anything."""
-        return np.arange(self.action_size) < self.n_units
+        """The units that can ever be given anything: an edge, if either end is controllable."""
+        nodes = arguments.node_mask("controllable", self.controllable, self.network)
+        units = nodes[self.network.edges].any(axis=1) if self.on_edges else nodes
+        return np.pad(units, (0, self.action_size - self.n_units))
 
     @cached_property
     def amounts(self) -> FloatArray:

@@ -55,10 +55,13 @@ def problem_type(task: str) -> "type[Problem]":
 
 def make_problem(task: str, **arguments: Any) -> "Problem":
     """Check a task's arguments, and freeze them in a problem."""
+    return build_problem(problem_type(task), arguments)
+
+
+def build_problem(kind: "type[Problem]", arguments: dict[str, Any]) -> "Problem":
     from epigym.networks.loading import as_network
     from epigym.networks.sampler import as_sampler
 
-    kind = problem_type(task)
     check_keywords(kind, arguments, f"argument of {kind.task}")
     network = arguments.pop("network", None)
     if sampler := as_sampler(network):

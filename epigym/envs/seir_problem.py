@@ -11,7 +11,7 @@ from epigym.envs import arguments
 from epigym.envs.problem import Problem
 from epigym.networks.network import Arcs
 from epigym.support import checks
-from epigym.support.arrays import BoolArray, FloatArray, Observation
+from epigym.support.arrays import FloatArray, Observation
 from epigym.support.errors import EpigymError
 
 _FOREVER = 10**8  # days
@@ -37,7 +37,6 @@ class SEIRProblem(Problem):
     initial_infected: Any = "1%"
     decision_interval: int | None = None
     divisible: bool = True
-    controllable: Any = None
 
     @cached_property
     def on_edges(self) -> bool:
@@ -53,7 +52,7 @@ class SEIRProblem(Problem):
         )
         if recovery < _SLOWEST or 0 < onset < _SLOWEST:
             raise EpigymError(
-                f"with recovery or onset below {_SLOWEST:g} the outbreak does not end; set a horizon"
+                f"with recovery or onset below {_SLOWEST:g} the outbreak never ends; set a horizon"
             )
         if self.decision_interval is not None and arguments.is_list(self.budget):
             raise EpigymError("a budget schedule needs a horizon")
@@ -71,14 +70,6 @@ class SEIRProblem(Problem):
         steps = -(-self.last_day // self.interval)
         # With no horizon, `time_left` stays at 1.
         return 2**60 if self.horizon is None and steps > 1 else steps
-
-    @cached_property
-    def reachable(self) -> BoolArray:
-        if self.controllable is None:
-            return super().reachable
-        nodes = arguments.node_mask("controllable", self.controllable, self.network)
-        units = nodes[self.network.edges].any(axis=1) if self.on_edges else nodes
-        return np.pad(units, (0, self.action_size - self.n_units))
 
     @property
     def curve_times(self) -> FloatArray:

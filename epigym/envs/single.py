@@ -18,8 +18,10 @@ class TaskEnv(gymnasium.Env[Observation, FloatArray]):
 
     metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
 
-    def __init__(self, task: str, render_mode: str | None = None, **arguments: Any) -> None:
-        self._engine = Engine(make_problem(task, **arguments))
+    def __init__(
+        self, task: str | Engine, render_mode: str | None = None, **arguments: Any
+    ) -> None:
+        self._engine = task if isinstance(task, Engine) else Engine(make_problem(task, **arguments))
         self._shape = (self.problem.action_size,)
         self._seeded = False
         self.action_space = self.problem.action_space()

@@ -23,7 +23,6 @@ class SIRProblem(Surveilled):
     transmission: Any = 0.2
     horizon: int = 10
     initial_infected: Any = 1
-    controllable: Any = None
     bounds: Any = None
     divisible: bool = True
 
@@ -62,7 +61,7 @@ class SIRProblem(Surveilled):
 
     @cached_property
     def reachable(self) -> BoolArray:
-        mask = arguments.node_mask("controllable", self.controllable, self.network)
+        mask = super().reachable[: self.n_units]
         return mask if self.limits is None else mask & (self.limits[1] > 0)
 
     @property

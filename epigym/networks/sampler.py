@@ -60,7 +60,7 @@ class NetworkSampler:
 
 
 def as_sampler(source: Any) -> NetworkSampler | None:
-    """The sampler that a `network=` argument stands for, as in `sample(erdos-renyi, n_nodes=50)`."""
+    """The sampler meant by a `network=` argument, such as `sample(erdos-renyi, n_nodes=50)`."""
     if isinstance(source, NetworkSampler):
         return source
     if isinstance(source, str) and source.replace(" ", "").startswith("sample("):

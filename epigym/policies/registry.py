@@ -27,7 +27,9 @@ def make_policy(policy: Any, env: Any, **options: Any) -> Any:
     keywords, or part of the text: `"ci(radius=4)"`. A ready policy is returned as it is.
     """
     problem = problem_of(env)
-    return policy_factory(policy, problem.task, **options)(problem)
+    made = policy_factory(policy, problem.task, **options)(problem)
+    # A seat in a game translates between its agent's spaces and the problem's.
+    return env.adapt(made) if hasattr(env, "adapt") else made
 
 
 def policy_factory(policy: Any, task: str, /, **options: Any) -> Callable[["Problem"], Any]:

@@ -23,7 +23,8 @@ memory = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()
 before = memory()
 build, episode, size = run(int(sys.argv[1]))
 assert "networkx" not in sys.modules
-print(f"{build:.2f} s | {episode:.2f} s | {size:.3f} | {memory():.2f} GB | {memory() - before:.2f} GB")
+peak = memory()
+print(f"{build:.2f} s | {episode:.2f} s | {size:.3f} | {peak:.2f} GB | {peak - before:.2f} GB")
 """
 _ONE_STEP = """
 import gymnasium as gym, epigym

@@ -100,10 +100,10 @@ def test_the_stable_baselines_form_matches_their_own():
 
 @pytest.mark.parametrize("task", list(TASKS))
 def test_a_restored_state_looks_the_same_and_has_fresh_luck(task):
-    arguments = SHORT[task] | ({"horizon": 2.0} if task == "InducedSIS-v0" else {})
+    arguments = SHORT[task] | ({"initial_infected": "50%"} if task == "InducedSIS-v0" else {})
     env, other = make(task, **arguments).unwrapped, make(task, **arguments).unwrapped
     obs, _ = env.reset(seed=0)
-    action = np.zeros(env.action_space.shape)
+    action = np.ones(env.action_space.shape)
     if env.problem.n_steps > 1:
         obs = env.step(action)[0]
     saved = env.save_state()

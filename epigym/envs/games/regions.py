@@ -1,0 +1,131 @@
+"""One outbreak, several authorities, each with its own nodes and its own budget."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from epigym.envs import arguments
+from epigym.envs.engine import Engine
+from epigym.envs.games.game import Game, Seat, padded, side_by_side
+from epigym.envs.games.partition import partition
+from epigym.envs.problem import Problem
+from epigym.envs.registry import make_problem
+from epigym.envs.single import TaskEnv
+from epigym.support import checks
+from epigym.support.arrays import FloatArray, IntArray, Observation
+from epigym.support.errors import EpigymError, unknown
+
+
+class Regions(Game):
+    """Agents `region_0`, `region_1`, ... share a task. Other keywords are the task's arguments.
+
+    `nodes[agent]` and `units[agent]` list what the entries of its observation and action stand for.
+    """
+
+    def __init__(
+        self,
+        task: str = "Vaccination",
+        regions: Any = 2,
+        budgets: Any = None,
+        observe: str = "local",
+        local_reward: float = 0.0,
+        pad: bool = True,
+        render_mode: str | None = None,
+        **task_arguments: Any,
+    ) -> None:
+        problem = make_problem(task, **task_arguments)
+        if type(problem).burden is Problem.burden or problem.sampler:
+            raise EpigymError(
+                "regions needs one fixed network, and a task of vaccination, competitive SIS or distancing"
+            )
+        network = problem.network
+        self._region, names = partition(regions, network)
+        self.region_names = {f"region_{i}": name for i, name in enumerate(names)}
+        self._local_reward = checks.probability("local_reward", local_reward)
+        # An edge across a border belongs to the region of the end that is listed first.
+        owner = self._region[network.edges[:, 0]] if problem.on_edges else self._region
+        self.units = {a: np.flatnonzero(owner == i) for i, a in enumerate(self.region_names)}
+        everything = checks.choice("observe", observe, ("local", "all")) == "all"
+        self.nodes = {a: self._visible(problem, i, everything) for i, a in enumerate(self.units)}
+        self._amounts = self._budgets(problem, budgets)
+        pad = checks.flag("pad", pad)
+        self._width = max(map(len, self.nodes.values())) if pad else None
+        self._engine = Engine(problem, rule=problem.rule(owner, self._amounts))
+        self._paid = np.zeros(len(names))
+        size = max(1, *map(len, self.units.values())) if pad else None
+        super().__init__("regions_v0", TaskEnv(self._engine, render_mode), self.units, size)
+
+    def _visible(self, problem: Problem, region: int, everything: bool) -> IntArray:
+        """The region's own nodes, and then the others that it sees."""
+        own, edges = self._region == region, problem.network.edges
+        seen = np.full(len(own), everything)
+        seen[edges[own[edges].any(axis=1)]] = True
+        return np.concatenate([np.flatnonzero(own), np.flatnonzero(seen & ~own)])
+
+    def _budgets(self, problem: Problem, budgets: Any) -> FloatArray:
+        sizes = np.array([len(units) for units in self.units.values()])
+        if budgets is None:
+            return _shares(problem, sizes)
+        if isinstance(budgets, Mapping):
+            by_name = {name: agent for agent, name in self.region_names.items()}
+            given = {by_name.get(key, key): value for key, value in budgets.items()}
+            for stranger in given.keys() - self.units.keys():
+                raise unknown("region", stranger, [*self.units, *by_name])
+            budgets = [given[agent] for agent in self.units if agent in given]
+        if not arguments.is_list(budgets) or len(budgets) != len(sizes):
+            raise EpigymError(f"budgets needs an entry for each of the {len(sizes)} regions")
+        for budget in filter(arguments.is_list, budgets):
+            problem.replace(budget=budget)  # not every task takes a schedule
+        pairs = zip(budgets, sizes, strict=True)
+        return side_by_side([arguments.schedule(b, int(n), problem.n_steps) for b, n in pairs])
+
+    def _observe(self, agent: str) -> Observation:
+        nodes, problem = self.nodes[agent], self.problem
+        values = {name: self._obs[name][nodes] for name in problem.node_fields}
+        values["own"] = (self._region[nodes] == self.possible_agents.index(agent)).astype(
+            np.float32
+        )
+        values["visible"] = np.ones(len(nodes), np.float32)
+        obs = {name: padded(x, self._width or len(nodes)) for name, x in values.items()}
+        obs["eligible"] = self._own(agent, self._obs["eligible"])
+        return obs | {name: self._obs[name].copy() for name in problem.scalar_fields}
+
+    def _burdens(self) -> FloatArray:
+        return np.bincount(self._region, self.problem.burden(self._engine.state)[0])
+
+    def _rewards(self, reward: float) -> dict[str, float]:
+        before = self._paid * (self._engine.book.step[0] > 1)
+        self._paid = self._burdens()
+        local = (self._paid - before) * self.problem.compiled.reward_scale
+        mixed = (1 - self._local_reward) * reward + self._local_reward * local
+        return dict(zip(self.possible_agents, mixed.tolist(), strict=True))
+
+    def _info(self, agent: str, info: dict[str, Any]) -> dict[str, Any]:
+        own = {"local_objective": float(self._paid[self.possible_agents.index(agent)])}
+        return super()._info(agent, info) | (own if "objective" in info else {})
+
+    def _seat(self, agent: str) -> Seat:
+        problem, number = self.problem, self.possible_agents.index(agent)
+        *early, last = self._amounts[:, number].tolist()
+        steady = all(amount == last for amount in early)
+        budget = last if steady else early + [last] * (problem.n_steps - len(early))
+        allowed = arguments.node_mask("controllable", problem.controllable, problem.network)
+        own = [
+            problem.network.labels[i] for i in np.flatnonzero(allowed & (self._region == number))
+        ]
+        seated = problem.replace(budget=budget, controllable=own)
+        return Seat(
+            seated, self.nodes[agent], self.units[agent], self.action_spaces[agent].shape[0]
+        )
+
+
+def _shares(problem: Problem, sizes: IntArray) -> FloatArray:
+    """The task's budget, split by size; whole units go by largest remainder."""
+    totals = np.array([problem.budget_at(step) for step in range(len(problem.amounts))])
+    shares = totals[:, None] * (sizes / max(sizes.sum(), 1))
+    if problem.is_divisible:
+        return shares
+    whole = np.floor(shares)
+    places = np.argsort(np.argsort(whole - shares, axis=1, kind="stable"), axis=1)
+    return np.asarray(whole + (places < (totals - whole.sum(axis=1))[:, None]))
