@@ -6,6 +6,7 @@ require("stable_baselines3", "agents")
 
 from epigym_agents.graph_env import GraphVecEnv  # noqa: E402
 from epigym_agents.graph_policy import GraphPolicy  # noqa: E402
+from epigym_agents.shared_agents import SharedAgents  # noqa: E402
 from epigym_agents.vec_env import make_vec_env  # noqa: E402
 
-__all__ = ["GraphPolicy", "GraphVecEnv", "make_vec_env"]
+__all__ = ["GraphPolicy", "GraphVecEnv", "SharedAgents", "make_vec_env"]

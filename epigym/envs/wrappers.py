@@ -25,7 +25,7 @@ def _extended(space: Any, more: dict[str, spaces.Space[Any]]) -> spaces.Dict:
 
 
 class OnePickAtATime(
-    gymnasium.Wrapper[Observation, int, Observation, FloatArray],
+    gymnasium.Wrapper[Observation, Any, Observation, Any],
     gymnasium.utils.RecordConstructorArgs,
 ):
     """One `Discrete` pick of a node (or edge) per step, with `action_masks()`.
@@ -35,7 +35,7 @@ class OnePickAtATime(
     `picks` allows a set number instead, such as a ranking longer than the budget.
     """
 
-    def __init__(self, env: gymnasium.Env[Observation, FloatArray], picks: int | None = None):
+    def __init__(self, env: gymnasium.Env[Any, Any], picks: int | None = None):
         gymnasium.utils.RecordConstructorArgs.__init__(self, picks=picks)
         gymnasium.Wrapper.__init__(self, env)
         self._picks = None if picks is None else checks.whole("picks", picks, 1)

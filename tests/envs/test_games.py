@@ -132,8 +132,8 @@ def test_bad_regions_are_named(arguments, message):
 @pytest.mark.parametrize(
     ("task", "policies"),
     [
-        ("Vaccination", {"spreader": "none", "defender": "greedy"}),
-        ("Seeding", {"spreader": "hda", "defender": "none"}),
+        ("Vaccination", {"spreader_0": "none", "defender_0": "greedy"}),
+        ("Seeding", {"spreader_0": "hda", "defender_0": "none"}),
     ],
 )
 def test_against_an_idle_opponent_the_duel_is_the_single_agent_task(task, policies):
@@ -142,12 +142,12 @@ def test_against_an_idle_opponent_the_duel_is_the_single_agent_task(task, polici
         epigym.parallel_env("spreader-defender", spreader_budget=2, **given), policies
     )
     alone = play(make(task, **given), min(policies.values()))
-    assert steps[-1][2]["defender"]["objective"] == alone[-1][2]["objective"]
+    assert steps[-1][2]["defender_0"]["objective"] == alone[-1][2]["objective"]
     assert all(sum(rewards.values()) == 0 for _, rewards, _ in steps)
 
 
 def test_vaccination_wins_a_tie_with_seeding():
     game = epigym.parallel_env("spreader-defender")
     game.reset(seed=0)
-    obs = game.step(dict.fromkeys(game.agents, np.eye(34)[0]))[0]["spreader"]
+    obs = game.step(dict.fromkeys(game.agents, np.eye(34)[0]))[0]["spreader_0"]
     assert obs["vaccinated"][0] == 1 and not obs["infected"].any()

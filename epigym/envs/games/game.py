@@ -18,7 +18,7 @@ class Game(ParallelEnv):  # type: ignore[misc]
     """`units` gives each agent's entries of the whole action, and `size` their padded length."""
 
     def __init__(
-        self, name: str, env: TaskEnv, units: dict[str, IntArray], size: int | None
+        self, name: str, env: TaskEnv, units: Mapping[str, IntArray], size: int | None
     ) -> None:
         self.metadata = env.metadata | {"name": name, "is_parallelizable": True}
         self.render_mode, self.possible_agents = env.render_mode, list(units)
@@ -28,9 +28,7 @@ class Game(ParallelEnv):  # type: ignore[misc]
             agent: spaces.Box(-1, 1, (size or max(len(own), 1),), np.float32)
             for agent, own in units.items()
         }
-        self._obs: Observation = {
-            name: np.zeros(box.shape, np.float32) for name, box in env.observation_space.items()
-        }  # type: ignore[attr-defined]
+        self._obs: Observation = env.observation_space.sample()  # for its shapes, until a reset
         self.observation_spaces = {
             agent: spaces.Dict(
                 {
@@ -95,7 +93,7 @@ class Game(ParallelEnv):  # type: ignore[misc]
         self._env.close()
 
     def seat(self, agent: str) -> "Seat":
-        """Pass this to `make_policy`, in place of an environment, to have a planner play `agent`."""
+        """Pass this to `make_policy`, as its environment, to have a planner play `agent`."""
         if agent not in self._units:
             raise unknown("agent", agent, self._units)
         return self._seat(agent)

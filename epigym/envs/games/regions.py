@@ -37,7 +37,8 @@ class Regions(Game):
         problem = make_problem(task, **task_arguments)
         if type(problem).burden is Problem.burden or problem.sampler:
             raise EpigymError(
-                "regions needs one fixed network, and a task of vaccination, competitive SIS or distancing"
+                "regions needs one fixed network, and a task of vaccination, "
+                "competitive SIS or distancing"
             )
         network = problem.network
         self._region, names = partition(regions, network)
@@ -52,7 +53,7 @@ class Regions(Game):
         pad = checks.flag("pad", pad)
         self._width = max(map(len, self.nodes.values())) if pad else None
         self._engine = Engine(problem, rule=problem.rule(owner, self._amounts))
-        self._paid = np.zeros(len(names))
+        self._paid: FloatArray = np.zeros(len(names))
         size = max(1, *map(len, self.units.values())) if pad else None
         super().__init__("regions_v0", TaskEnv(self._engine, render_mode), self.units, size)
 
@@ -92,7 +93,7 @@ class Regions(Game):
         return obs | {name: self._obs[name].copy() for name in problem.scalar_fields}
 
     def _burdens(self) -> FloatArray:
-        return np.bincount(self._region, self.problem.burden(self._engine.state)[0])
+        return np.bincount(self._region, self.problem.burden(self._engine.state)[0]).astype(float)
 
     def _rewards(self, reward: float) -> dict[str, float]:
         before = self._paid * (self._engine.book.step[0] > 1)
@@ -125,7 +126,7 @@ def _shares(problem: Problem, sizes: IntArray) -> FloatArray:
     totals = np.array([problem.budget_at(step) for step in range(len(problem.amounts))])
     shares = totals[:, None] * (sizes / max(sizes.sum(), 1))
     if problem.is_divisible:
-        return shares
+        return np.asarray(shares)
     whole = np.floor(shares)
     places = np.argsort(np.argsort(whole - shares, axis=1, kind="stable"), axis=1)
     return np.asarray(whole + (places < (totals - whole.sum(axis=1))[:, None]))

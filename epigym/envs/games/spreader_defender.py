@@ -86,7 +86,7 @@ class SpreaderDefender(Game):
         if problem.sampler:
             raise EpigymError("spreader-defender needs one fixed network")
         nodes = np.arange(problem.n_units)
-        units = {"spreader": nodes, "defender": nodes + len(nodes)}
+        units = {"spreader_0": nodes, "defender_0": nodes + len(nodes)}
         super().__init__("spreader_defender_v0", TaskEnv(Engine(problem), render_mode), units, None)
 
     def _observe(self, agent: str) -> Observation:
@@ -94,13 +94,14 @@ class SpreaderDefender(Game):
         return obs | {"eligible": self._own(agent, obs["eligible"])}
 
     def _rewards(self, reward: float) -> dict[str, float]:
-        return {"spreader": -reward, "defender": reward}
+        return {"spreader_0": -reward, "defender_0": reward}
 
     def _seat(self, agent: str) -> Seat:
         given = self.problem.arguments
         seeds = given.pop("spreader_budget")
-        if agent == "spreader":
+        if agent == "spreader_0":
             del given["recovery"]
             given["budget"] = seeds
-        problem = build_problem(Seeding if agent == "spreader" else Vaccination, given)
-        return Seat(problem, *[np.arange(problem.n_units)] * 2, problem.n_units)
+        problem = build_problem(Seeding if agent == "spreader_0" else Vaccination, given)
+        nodes = np.arange(problem.n_units)
+        return Seat(problem, nodes, nodes, len(nodes))

@@ -1,0 +1,40 @@
+"""Every example, and every block of Python in the docs, runs as it stands."""
+
+import re
+import runpy
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+
+from epigym.envs.registry import TASKS
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(autouse=True)
+def as_a_new_user(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    built_in = set(TASKS)
+    yield
+    for task in set(TASKS) - built_in:
+        del TASKS[task], gym.registry[f"epigym/{task}"]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_example(path, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert re.search(r"\d", printed) and "failed" not in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_page(page, capsys):
+    text, names = page.read_text(), {"__name__": "page"}
+    for block in BLOCK.findall(text):
+        exec(compile(block, str(page), "exec"), names)
+    assert "failed:" not in capsys.readouterr().out
+    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
