@@ -1,21 +1,24 @@
 """What a training run is: a scenario to train on, a method, and its settings."""
 
 import dataclasses
-import hashlib
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from epigym.benchmark.scenario import Scenario, arguments_from_table, find_scenarios
+from epigym.envs.problem import Problem
 from epigym.support import checks
+from epigym.support.digests import digest_of
 from epigym.support.errors import EpigymError, check_keywords
 from epigym.support.files import check_format
 from epigym.support.text import read_toml
+from epigym_agents.vec_env import training_seeds
 
 FORMAT = 1
-METHODS = ("ppo",)
+METHODS = {"ppo": 0.005, "es": 0.05, "flat-ppo": 0.001, "sac": 0.001}  # with their learning rates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,11 +30,18 @@ class Config:
     seeds: Sequence[int] = (0,)
     steps: int = 200_000
     envs: int = 128
-    learning_rate: float = 0.005
+    learning_rate: float = 0.0
     width: int = 16
     rounds: int = 1
     sampling: str | None = None
     entropy: float = 0.0
+    pairs: int = 16
+    spread: float = 0.1
+    teacher: str | None = None
+    imitation_episodes: int = 256
+    imitation_updates: int = 1000
+    graphs: int = 8
+    vary: Mapping[str, Sequence[Any]] = dataclasses.field(default_factory=dict)
     validations: int = 10
     validation_episodes: int = 500
 
@@ -40,11 +50,34 @@ class Config:
         if not isinstance(self.seeds, list | tuple) or not self.seeds:
             raise EpigymError(f"seeds must be a list of whole numbers, not {self.seeds!r}")
         vars(self)["seeds"] = tuple(dict.fromkeys(checks.whole("seeds", s) for s in self.seeds))
-        for name in ("steps", "envs", "width", "validations", "validation_episodes"):
+        for name in (
+            "steps",
+            "envs",
+            "width",
+            "pairs",
+            "graphs",
+            "imitation_episodes",
+            "imitation_updates",
+            "validations",
+            "validation_episodes",
+        ):
             vars(self)[name] = checks.whole(name, getattr(self, name), 1)
         vars(self)["rounds"] = checks.whole("rounds", self.rounds)
-        checks.positive("learning_rate", self.learning_rate)
+        checks.positive("learning_rate", self.learning_rate or METHODS[self.method])
+        vars(self)["learning_rate"] = self.learning_rate or METHODS[self.method]
         checks.number("entropy", self.entropy)
+        checks.positive("spread", self.spread)
+        lists = isinstance(self.vary, Mapping) and all(
+            isinstance(x, list) and x for x in self.vary.values()
+        )
+        if not lists:
+            raise EpigymError(
+                f"vary must give a list of values for each argument, not {self.vary!r}"
+            )
+        if self.vary and self.method not in ("ppo", "es"):
+            raise EpigymError(f"vary needs the graph policy, which {self.method} does not use")
+        if self.teacher is not None and self.method not in ("ppo", "es"):
+            raise EpigymError(f"a teacher needs the graph policy, which {self.method} does not use")
 
     @property
     def record(self) -> dict[str, Any]:
@@ -53,11 +86,27 @@ class Config:
         scenario = {key: self.scenario.record[key] for key in ("task", "fingerprint", "arguments")}
         return {name: getattr(self, name) for name in names} | {"scenario": scenario}
 
+    def problems(self, seed: int) -> list[Problem]:
+        """What the graph policy trains on: `graphs` draws of the network and of what varies."""
+        problem = self.scenario.problem
+        if not (problem.sampler or self.vary):
+            return [problem]
+        rng, drawn = np.random.default_rng(seed), []
+        # Going round each list, in shuffled order, covers it even in a few draws.
+        columns = {
+            name: rng.permutation(np.arange(self.graphs) % len(x)) for name, x in self.vary.items()
+        }
+        for i, graph_seed in enumerate(training_seeds(seed, self.graphs)):
+            chosen = {name: self.vary[name][column[i]] for name, column in columns.items()}
+            drawn.append(
+                self.scenario.changed(chosen).problem.sampled(graph_seed).replace(sampler=None)
+            )
+        return drawn
+
     @property
     def run(self) -> str:
         """A name shared by the agents that differ only in their training seed."""
-        digest = hashlib.sha256(json.dumps(self.record, sort_keys=True).encode())
-        return f"{self.method}-{digest.hexdigest()[:8]}"
+        return f"{self.method}-{digest_of(self.record)[:8]}"
 
 
 def configure(target: str, arguments: Mapping[str, Any], changes: Mapping[str, Any]) -> Config:

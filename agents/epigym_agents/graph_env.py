@@ -29,6 +29,9 @@ class GraphVecEnv(BatchedVecEnv):
     def __init__(self, problems: Any, num_envs: int = 64, sampling: str | None = None) -> None:
         given = problems if isinstance(problems, Sequence) else [problems]
         self.views = [view_of(problem_of(problem)) for problem in given]
+        sizes = {(view.problem.task, view.problem.network.n_nodes) for view in self.views}
+        if len(sizes) != 1 or any(view.problem.sampler for view in self.views):
+            raise EpigymError("GraphVecEnv needs fixed networks of one node count, for one task")
         self.ranking = uses_ranking(self.views[0], sampling)
         self._each = max(1, checks.whole("num_envs", num_envs, 1) // len(given))
         self._envs = [

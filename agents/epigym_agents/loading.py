@@ -10,11 +10,16 @@ from torch import Tensor
 
 from epigym.envs.problem import Problem
 from epigym.policies.base import Policy
+from epigym.support import checks
 from epigym.support.arrays import FloatArray, Observation
 from epigym.support.errors import EpigymError, EpigymWarning
+from epigym.support.files import check_format
 from epigym_agents import checkpoints
 from epigym_agents.graph_agent import GraphAgent
 from epigym_agents.scorer import Scorer
+from epigym_agents.views import view_of
+
+SHIPPED = Path(__file__).with_name("weights")
 
 
 class ModelPolicy(Policy[Problem]):
@@ -50,14 +55,46 @@ def load_policy(problem: Problem, path: Path) -> Policy[Problem]:
         raise EpigymError(f"{path} does not hold the agent it describes: {error}") from error
 
 
+def shipped(problem: Problem, *, weights: str | None = None) -> Policy[Problem]:
+    """The policy `ppo-graph`. `weights` names another shipped set than the task's own."""
+    names = [path.stem for path in SHIPPED.glob("*.safetensors")]
+    family = problem.task.rpartition("-v")[0].lower()
+    own = [name for name in names if name.replace("-", "") == family]
+    if weights is None and not own:
+        raise EpigymError(f"no agent is shipped for {problem.task}; see `epigym train`")
+    name = own[0] if weights is None else checks.choice("weights", weights, names)
+    return load_policy(problem, SHIPPED / f"{name}.safetensors")
+
+
 def build_policy(
     problem: Problem, tensors: dict[str, Tensor], record: dict[str, Any]
 ) -> Policy[Problem]:
-    scorer = Scorer(**record["scorer"])
-    scorer.load_state_dict(tensors)
-    policy = GraphAgent(problem, scorer, record["ranking"])
-    policy.provenance = {key: record[key] for key in ("learned_from", "run", "training_seed")}
+    origin = {key: record[key] for key in ("learned_from", "run", "training_seed")}
+    policy: Policy[Problem]
+    if "flat" in record:
+        policy = ModelPolicy(problem, _flat_actor(problem, tensors, record))
+    else:
+        view = view_of(problem)
+        check_format("the agent's features", record.get("features", 1), view.version)
+        scorer = Scorer(**record["scorer"])
+        scorer.load_state_dict(tensors)
+        policy = GraphAgent(problem, scorer, record["ranking"])
+        origin |= {"borrowed_features": view.borrowed} if view.borrowed else {}
+    policy.provenance = origin
     return policy
+
+
+def _flat_actor(problem: Problem, tensors: dict[str, Tensor], record: dict[str, Any]) -> Any:
+    if record["action_size"] != problem.action_size:
+        raise EpigymError(
+            f"a flat agent fits only the network it was trained on, with {record['action_size']} "
+            f"entries in an action; this one has {problem.action_size}"
+        )
+    kind = {"PPO": stable_baselines3.PPO, "SAC": stable_baselines3.SAC}[record["flat"]]
+    spaces = problem.observation_space(), problem.action_space()
+    actor = kind.policy_aliases["MultiInputPolicy"](*spaces, lambda _: 0.0)  # type: ignore[attr-defined]
+    actor.load_state_dict(tensors)
+    return actor
 
 
 def _load_model(path: Path) -> Any:

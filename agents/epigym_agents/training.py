@@ -16,12 +16,17 @@ from epigym.support.progress import progress_bar
 from epigym_agents import checkpoints
 from epigym_agents.config import Config, configure
 from epigym_agents.learners.base import Learner, under
+from epigym_agents.imitation import imitate
+from epigym_agents.learners.evolution import Evolution
+from epigym_agents.learners.flat import Flat
 from epigym_agents.learners.ppo import GraphPPO
 from epigym_agents.loading import build_policy
+from epigym_agents.scorer import Scorer
+from epigym_agents.views.base import View
 
 __all__ = ["configure", "train"]
 
-_LEARNERS = {"ppo": GraphPPO}
+_LEARNERS = {"ppo": GraphPPO, "es": Evolution, "flat-ppo": Flat, "sac": Flat}
 _RESUME_FILE = "resume.safetensors"
 
 
@@ -37,12 +42,14 @@ def train_seed(config: Config, seed: int, out: Path) -> Path:
     """Carry on from the last checkpoint, if there is one, to the same end as an unbroken run."""
     torch.set_num_threads(1)  # the network is too small to gain from more, and sums then repeat
     folder = out / f"seed-{seed}"
-    learner = _LEARNERS[config.method](config, [config.scenario.problem], _derive(seed, 0))
+    problems = config.problems(seed)
+    learner = _LEARNERS[config.method](config, problems, _derive(seed, 0))
     record: dict[str, Any] = learner.description | {
         "task": config.scenario.task,
         "run": config.run,
         "training_seed": seed,
-        "learned_from": "scratch",
+        "learned_from": config.teacher or "scratch",
+        "features": View.version,
         "config": config.record,
         "history": [],
     }
@@ -55,6 +62,8 @@ def train_seed(config: Config, seed: int, out: Path) -> Path:
         advance(len(history))
         for number in range(len(history), config.validations):
             started = time.perf_counter()
+            if number == 0 and config.teacher and isinstance(learner.actor, Scorer):
+                imitate(learner.actor, record["ranking"], config, problems, _derive(seed, 0))
             figures = learner.advance(
                 stretch, _derive(seed, number + 1), number / config.validations
             )

@@ -20,6 +20,7 @@ class View(Generic[P]):
     """
 
     version: ClassVar[int] = 1
+    borrowed: ClassVar[str] = ""  # what the features take from planners, to be said in results
 
     def __init__(self, problem: P) -> None:
         self.problem = problem
@@ -28,7 +29,7 @@ class View(Generic[P]):
         """Arrays that broadcast to (episodes, nodes)."""
         raise NotImplementedError
 
-    def edge_features(self, obs: Observation) -> list[Any]:
+    def edge_features(self, obs: Observation, nodes: list[Any]) -> list[Any]:
         """Arrays that broadcast to (episodes, edges), where the action is on edges."""
         return []
 
@@ -45,7 +46,7 @@ class View(Generic[P]):
     @property
     def ranks(self) -> bool:
         """Whether scores can be read as a ranking."""
-        return True
+        return self.problem.counts_units
 
     def action(
         self, scores: FloatArray, obs: Observation, ranking: bool, seeds: IntArray, step: int
@@ -55,12 +56,16 @@ class View(Generic[P]):
             return spend_in_order(self.problem, obs, scores, seeds, step)
         return np.clip(scores, -1, 1)
 
+    def scores_for(self, allocation: FloatArray) -> FloatArray:
+        """Scores whose values would ask for this allocation."""
+        return allocation if self.problem.is_divisible else 2 * allocation - 1
+
     @cached_property
     def matrix(self) -> csr_array[Any]:
         """Entry (i, j) is the strength from i to j."""
         start, node, _ = self.problem.network.outgoing
         size = self.problem.network.n_nodes
-        return csr_array((self.arc_strengths(), node, start), shape=(size, size))
+        return csr_array((self.arc_strengths().astype(np.float32), node, start), shape=(size, size))
 
     @cached_property
     def reach(self) -> FloatArray:
@@ -71,12 +76,21 @@ class View(Generic[P]):
         """For each node, the sum of `values` over the nodes it can infect, by strength."""
         return np.asarray((self.matrix @ values.T).T)
 
+    def upstream(self, values: FloatArray) -> FloatArray:
+        """For each node, the sum of `values` over the nodes that can infect it, by strength."""
+        return np.asarray((self._transposed @ values.T).T)
+
+    @cached_property
+    def _transposed(self) -> csr_array[Any]:
+        return self.matrix.T.tocsr()
+
     def features(self, obs: Observation) -> tuple[FloatArray, FloatArray]:
         """Shaped (episodes, nodes, features) and (episodes, edges, features)."""
         batch, network = len(obs["eligible"]), self.problem.network
-        edges = self.edge_features(obs) if self.problem.on_edges else []
+        nodes = self.node_features(obs)
+        edges = self.edge_features(obs, nodes) if self.problem.on_edges else []
         return (
-            _stack(self.node_features(obs), batch, network.n_nodes),
+            _stack(nodes, batch, network.n_nodes),
             _stack(edges, batch, network.n_edges),
         )
 

@@ -39,7 +39,7 @@ class SIRView(View[SIRProblem]):
         sheltered = self.downstream(wanted * (1 - soon))
         further = self.downstream(susceptible * (1 - now) * onward) * (steps_left > 2)
         # The share of each neighbour's exposure that this node accounts for.
-        sole = self.downstream(wanted * (1 - now) / (0.1 + (self.matrix.T @ soon.T).T))
+        sole = self.downstream(wanted * (1 - now) / (0.1 + self.upstream(soon)))
         budget = problem.budgets(obs)[:, None]
         return [
             susceptible,

@@ -1,0 +1,71 @@
+"""A warm start: fit the scorer to a planner's allocations along the planner's own episodes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from epigym.envs.engine import Engine
+from epigym.envs.problem import Problem
+from epigym.policies.registry import make_policy
+from epigym.support.errors import EpigymError
+from epigym_agents.config import Config
+from epigym_agents.scorer import Graph, Scorer, graph_of
+from epigym_agents.vec_env import training_seeds
+from epigym_agents.views import view_of
+
+_EPISODES_AT_ONCE = 32
+Lesson = tuple[Graph, Tensor, Tensor, Tensor, Tensor]  # also features, eligibility and the target
+
+
+def imitate(
+    scorer: Scorer, ranking: bool, config: Config, problems: list[Problem], seed: int
+) -> None:
+    seeds = training_seeds(seed, config.imitation_episodes)
+    size = int(np.clip(len(seeds) // len(problems), 1, _EPISODES_AT_ONCE))
+    lessons = [
+        lesson
+        for i, first in enumerate(range(0, len(seeds), size))
+        for lesson in _watch(
+            config, problems[i % len(problems)], seeds[first : first + size], ranking
+        )
+    ]
+    if not lessons:
+        raise EpigymError(f"the teacher {config.teacher!r} allocated nothing to learn from")
+    optimizer, rng = torch.optim.Adam(scorer.parameters()), np.random.default_rng(seed)
+    for update in range(config.imitation_updates):
+        optimizer.param_groups[0]["lr"] = 0.02 * (1 - update / config.imitation_updates)
+        graph, nodes, edges, eligible, target = lessons[rng.integers(len(lessons))]
+        scores = scorer(graph, nodes, edges)[0]
+        if ranking:
+            loss = -(scores.masked_fill(~eligible, -1e9).log_softmax(1) * target).sum(1).mean()
+        else:
+            loss = ((scores - target) ** 2 * eligible).mean()
+        optimizer.zero_grad()
+        loss.backward()
+        optimizer.step()
+
+
+def _watch(config: Config, problem: Problem, seeds: list[int], ranking: bool) -> Iterator[Lesson]:
+    teacher, view = make_policy(config.teacher, problem), view_of(problem)
+    if not hasattr(teacher, "act_batch"):
+        raise EpigymError(f"the teacher {config.teacher!r} must be a subclass of epigym.Policy")
+    engine = Engine(problem, len(seeds))
+    out = engine.reset(seeds)
+    teacher.reset_batch(seeds)
+    while not engine.finished.all():
+        obs = engine.observation(out)
+        out = engine.step(teacher.act_batch(obs))
+        given = out.allocation.sum(axis=1, keepdims=True)
+        if len(rows := np.flatnonzero(given)):
+            obs, allocation = {name: x[rows] for name, x in obs.items()}, out.allocation[rows]
+            target = allocation / given[rows] if ranking else view.scores_for(allocation)
+            nodes, edges = map(torch.from_numpy, view.features(obs))
+            yield (
+                graph_of(view),
+                nodes,
+                edges,
+                torch.from_numpy(obs["eligible"] > 0),
+                torch.from_numpy(target).float(),
+            )

@@ -1,0 +1,83 @@
+"""Evolution strategies (Salimans et al., 2017) over the graph network's weights.
+
+Where an episode is long or has a single decision, its total says more than any one step. All the
+candidates of a generation meet the same outbreaks, so their differences carry little noise.
+"""
+
+import copy
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
+
+from epigym.envs.engine import Engine
+from epigym.envs.problem import Problem
+from epigym.support.arrays import FloatArray
+from epigym_agents.config import Config
+from epigym_agents.graph_env import feature_counts, uses_ranking
+from epigym_agents.learners.base import Learner
+from epigym_agents.scorer import Scorer, graph_of
+from epigym_agents.vec_env import training_seeds
+from epigym_agents.views import view_of
+
+
+class Evolution(Learner):
+    def __init__(self, config: Config, problems: list[Problem], seed: int) -> None:
+        torch.manual_seed(seed)
+        self.config, self.problems = config, problems
+        view = view_of(problems[0])
+        self.ranking = uses_ranking(view, config.sampling or ("ranking" if view.ranks else None))
+        self.module = self.actor = scorer = Scorer(
+            *feature_counts(view), config.width, config.rounds
+        )
+        self.optimizers = [torch.optim.Adam(scorer.parameters(), betas=(0.7, 0.99))]
+        self.description = {"scorer": scorer.shape, "ranking": self.ranking}
+        self._candidates = [copy.deepcopy(scorer) for _ in range(2 * config.pairs)]
+
+    def advance(self, steps: int, seed: int, progress: float) -> dict[str, float]:
+        config, rng, optimizer = self.config, np.random.default_rng(seed), self.optimizers[0]
+        optimizer.param_groups[0]["lr"] = config.learning_rate * (1 - progress)
+        parameters, means = list(self.actor.parameters()), []
+        while steps > 0:
+            centre = parameters_to_vector(parameters).detach()
+            noise = torch.from_numpy(rng.standard_normal((config.pairs, len(centre)), np.float32))
+            problem = self.problems[rng.integers(len(self.problems))]
+            seeds = training_seeds(
+                int(rng.integers(2**63)), max(1, config.envs // (2 * config.pairs))
+            )
+            returns, taken = self._try(
+                problem, centre + config.spread * torch.cat([noise, -noise]), seeds
+            )
+            gains = returns[: config.pairs] - returns[config.pairs :]
+            ascent = torch.from_numpy(gains / (np.sqrt(np.mean(gains**2)) + 1e-12)).float() @ noise
+            for parameter, part in zip(
+                parameters, ascent.split([p.numel() for p in parameters]), strict=True
+            ):
+                parameter.grad = -part.view_as(parameter) / config.pairs
+            optimizer.step()
+            steps -= taken
+            means.append(returns.mean())
+        return {"train/return": float(np.mean(means))}
+
+    @torch.no_grad()
+    def _try(self, problem: Problem, weights: Tensor, seeds: list[int]) -> tuple[FloatArray, int]:
+        """Each candidate's mean return on the same episodes, and the steps that this took."""
+        for candidate, vector in zip(self._candidates, weights, strict=True):
+            vector_to_parameters(vector, candidate.parameters())
+        view, everyone = view_of(problem), np.tile(seeds, len(weights))
+        engine, graph = Engine(problem, len(everyone)), graph_of(view)
+        out = engine.reset(everyone)
+        while not engine.finished.all():
+            obs = engine.observation(out)
+            nodes, edges = (torch.from_numpy(x).split(len(seeds)) for x in view.features(obs))
+            scores = [
+                scorer(graph, *x)[0]
+                for scorer, *x in zip(self._candidates, nodes, edges, strict=True)
+            ]
+            action = view.action(
+                torch.cat(scores).numpy(), obs, self.ranking, everyone, int(engine.book.step.max())
+            )
+            out = engine.step(engine.checked(action, action.shape))
+        returns = engine.results()["objective"] * problem.compiled.reward_scale
+        return returns.reshape(len(weights), -1).mean(axis=1), int(engine.book.step.sum())

@@ -1,0 +1,81 @@
+"""Features for distancing, among people or populations."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epigym.envs.metapopulation import Metapopulation
+from epigym.support.arrays import FloatArray, Observation
+from epigym_agents.views.base import View, relative
+from epigym_agents.views.percolation import reach_and_value
+
+
+class DistancingView(View[Any]):
+    """Strengths are expected transmissions in one infectious period, so their scale is absolute."""
+
+    def arc_strengths(self) -> FloatArray:
+        problem = self.problem
+        if isinstance(problem, Metapopulation):
+            return problem.rate / max(problem.recovery, 1 / problem.last_day)
+        ending = 1 - (1 - problem.chance) * (1 - problem.recovery)
+        return np.asarray(problem.chance / np.maximum(ending, 1e-12))
+
+    @cached_property
+    def _worth(self) -> FloatArray:
+        size = self.problem.network.n_nodes
+        people = self.problem.people * size if isinstance(self.problem, Metapopulation) else 1
+        return np.broadcast_to(people, size).astype(np.float32)
+
+    @cached_property
+    def _edge_strengths(self) -> FloatArray:
+        network = self.problem.network
+        total = np.bincount(network.outgoing.edge, self.matrix.data, network.n_edges)
+        return (total / (1 if network.directed else 2)).astype(np.float32)
+
+    def _outlook(self, obs: Observation) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """The active cases, the budget's share, and the outlook were the budget spread evenly."""
+        active = obs["exposed"] + obs["infected"]
+        share = np.minimum(self.problem.budgets(obs)[:, None] / max(self.problem.n_units, 1), 1)
+        damping = (1 - self.problem.reduction * share).astype(np.float32)
+        return (
+            active,
+            share,
+            *reach_and_value(self, active, obs["susceptible"], self._worth, damping),
+        )
+
+    def node_features(self, obs: Observation) -> list[Any]:
+        active, share, reached, value = self._outlook(obs)
+        return [
+            obs["susceptible"],
+            relative(active),
+            share,
+            np.log(0.05 + self.reach),
+            np.log(0.05 + self._worth) / 2,
+            np.log1p(self.downstream(self._worth[None] * obs["susceptible"])),
+            np.log1p(self.upstream(relative(active))),
+            reached,
+            np.sqrt(relative(value)),
+        ]
+
+    def edge_features(self, obs: Observation, nodes: list[Any]) -> list[Any]:
+        susceptible, active, _, size, worth, _, _, reached, value = nodes
+        first, second = self.problem.network.edges.T
+        strength = self._edge_strengths
+
+        def across(source: FloatArray, target: FloatArray) -> FloatArray:
+            flow = source[..., first] * target[..., second]
+            if not self.problem.network.directed:
+                flow += source[..., second] * target[..., first]
+            return np.asarray(flow * strength)
+
+        return [
+            np.log(0.01 + strength),
+            np.minimum(size[first], size[second]),
+            np.maximum(size[first], size[second]),
+            np.minimum(worth[first], worth[second]),
+            np.maximum(worth[first], worth[second]),
+            relative(across(active, susceptible)),
+            np.minimum(susceptible[:, first], susceptible[:, second]),
+            np.log(1e-4 + relative(across(reached, value**2))) / 4,
+        ]

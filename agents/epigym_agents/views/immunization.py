@@ -1,0 +1,45 @@
+"""Features for immunization."""
+
+from typing import Any
+
+import numpy as np
+
+from epigym.envs.immunization import Immunization
+from epigym.support.arrays import FloatArray, Observation
+from epigym_agents.views.base import View
+from epigym_agents.views.percolation import reach_and_value
+
+
+class ImmunizationView(View[Immunization]):
+    """A node's cost, and its risk and importance when the rest are mildly or strongly protected."""
+
+    def arc_strengths(self) -> FloatArray:
+        network, process = self.problem.network, self.problem.compiled.process
+        links, size = process.links, network.n_nodes
+        slots = np.repeat(np.arange(size), np.diff(links.start)) * size + links.neighbour
+        arcs = network.outgoing.owner.astype(np.int64) * size + network.outgoing.node
+        chance = np.zeros(len(arcs))
+        chance[np.isin(arcs, slots)] = links.chance[np.isin(slots, arcs)]
+        return chance
+
+    def node_features(self, obs: Observation) -> list[Any]:
+        process = self.problem.compiled.process
+        scale = max(process.loss.mean(), 1e-12)
+        cost, loss, spark = process.cost / scale, process.loss / scale, process.self_infection[None]
+        size = np.log(0.1 + self.reach)
+        neighbours = self.downstream(size[None]) / (0.1 + self.reach)
+        features = [
+            np.ones(1),
+            obs["eligible"],
+            np.minimum(self.problem.budgets(obs)[:, None] / len(cost), 1),
+            np.log1p(cost),
+            np.log1p(loss),
+            spark,
+            size,
+            size - neighbours,
+            self.downstream(1 / (0.5 + self.reach[None])) / 2,
+        ]
+        for damping in (0.3, 0.8):
+            reached, value = reach_and_value(self, spark, 1.0, loss, damping)
+            features += [reached, np.log1p(reached * (loss + damping * self.downstream(value)))]
+        return features
