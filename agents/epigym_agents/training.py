@@ -1,5 +1,7 @@
 """The training loop: advance, validate, keep the best, and save enough to resume."""
 
+import functools
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -9,14 +11,15 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from epigym.benchmark.episodes import Player, block_size
+from epigym.benchmark.lanes import Lane, share_out
 from epigym.benchmark.scenario import FIRST_RESERVED_SEED
 from epigym.support.errors import EpigymError
-from epigym.support.files import PathLike
+from epigym.support.files import PathLike, write_atomically
 from epigym.support.progress import progress_bar
 from epigym_agents import checkpoints
 from epigym_agents.config import Config, configure
-from epigym_agents.learners.base import Learner, under
 from epigym_agents.imitation import imitate
+from epigym_agents.learners.base import Learner, under
 from epigym_agents.learners.evolution import Evolution
 from epigym_agents.learners.flat import Flat
 from epigym_agents.learners.ppo import GraphPPO
@@ -30,18 +33,33 @@ _LEARNERS = {"ppo": GraphPPO, "es": Evolution, "flat-ppo": Flat, "sac": Flat}
 _RESUME_FILE = "resume.safetensors"
 
 
-def train(config: Config, out: PathLike) -> Path:
+def train(config: Config, out: PathLike, *, jobs: int = 1, scheduler: str | None = None) -> Path:
     """Train each seed in a folder of its own, and return the agent that validated best."""
-    agents = [checkpoints.load(train_seed(config, seed, Path(out))) for seed in config.seeds]
+    folders, pending = (
+        {seed: Path(out) / f"seed-{seed}" for seed in config.seeds},
+        iter(config.seeds),
+    )
+
+    def serve(lane: Lane) -> None:
+        for seed in pending:
+            if scheduler is None:
+                lane(functools.partial(train_seed, config, seed, folders[seed]), None)
+            else:
+                away = functools.partial(_train_away, config, seed, _files_in(folders[seed]))
+                _put_files(folders[seed], lane(away, None))
+            advance(1)
+
+    with progress_bar("training seeds", len(folders)) as advance:
+        share_out(serve, jobs, scheduler, isolate=False)
+    agents = [checkpoints.load(folder / checkpoints.AGENT_FILE) for folder in folders.values()]
     best = max(agents, key=lambda agent: _merit(config, agent[1]["validation"]))
     checkpoints.save(path := Path(out) / checkpoints.AGENT_FILE, *best)
     return path
 
 
-def train_seed(config: Config, seed: int, out: Path) -> Path:
+def train_seed(config: Config, seed: int, folder: Path) -> None:
     """Carry on from the last checkpoint, if there is one, to the same end as an unbroken run."""
     torch.set_num_threads(1)  # the network is too small to gain from more, and sums then repeat
-    folder = out / f"seed-{seed}"
     problems = config.problems(seed)
     learner = _LEARNERS[config.method](config, problems, _derive(seed, 0))
     record: dict[str, Any] = learner.description | {
@@ -82,7 +100,25 @@ def train_seed(config: Config, seed: int, out: Path) -> Path:
             checkpoints.save(folder / _RESUME_FILE, kept, record)
             advance(1)
     checkpoints.save(folder / checkpoints.AGENT_FILE, best, record)
-    return folder / checkpoints.AGENT_FILE
+
+
+def _train_away(config: Config, seed: int, files: dict[Path, bytes]) -> dict[Path, bytes]:
+    """A cluster's workers need not share our disk, so the run's files travel with the call."""
+    with tempfile.TemporaryDirectory() as name:
+        _put_files(Path(name), files)
+        train_seed(config, seed, Path(name))
+        return _files_in(Path(name))
+
+
+def _files_in(folder: Path) -> dict[Path, bytes]:
+    return {
+        path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
+
+
+def _put_files(folder: Path, files: dict[Path, bytes]) -> None:
+    for name, content in files.items():
+        write_atomically(folder / name, content)
 
 
 def _log_in(folder: Path) -> Any:

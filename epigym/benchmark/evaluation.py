@@ -1,17 +1,24 @@
 """Running policies on scenarios."""
 
-import dataclasses
 import os
-from collections.abc import Mapping
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
-from epigym.benchmark import store
-from epigym.benchmark.episodes import Player, block_size
-from epigym.benchmark.results import Results, join
+from epigym.benchmark.job import Job
+from epigym.benchmark.lanes import Lane, share_out
+from epigym.benchmark.results import Results
 from epigym.benchmark.scenario import Scenario, find_scenarios
-from epigym.policies.registry import offered, policy_factory
+from epigym.policies.registry import can_load, offered
+from epigym.support import checks
+from epigym.support.errors import EpigymWarning
 from epigym.support.files import PathLike
 from epigym.support.progress import progress_bar
+
+_SEARCHES = ("exact", "rollout")  # too costly to run unasked
 
 
 def evaluate(
@@ -21,44 +28,87 @@ def evaluate(
     episodes: int | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
+    resume: bool = True,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    time_limit: float | None = None,
+    bound: bool = False,
+    anchors: bool = False,
     progress: bool = True,
     **arguments: Any,
 ) -> Results:
     """Run policies on the same episodes, so that they can be compared in pairs.
+
+    A policy that raises or overruns is recorded as failed, with a warning, and the rest go on.
 
     Args:
         scenario: The name of a task, scenario or suite; a TOML file; a `Scenario`; an environment.
         policies: A list of whatever `make_policy` takes, or a mapping from names to those.
         episodes, seed: How many episodes, and the seed of the first, if not the scenario's own.
         out: A folder in which to store the results.
+        resume: Whether to reuse what `out` holds for the same scenario and the same policy.
+        jobs, scheduler: How many processes to use, or the address of a Dask scheduler.
+        time_limit: The seconds that a policy may take on a scenario, planning included.
+        bound: Whether to compute the optimum or a bound on it, to show each policy's gap.
+        anchors: Whether to add `random` and each scenario's reference, which scores need.
         progress: Whether to draw progress bars on a terminal.
         **arguments: Task arguments that replace the scenario's.
     """
-    scenarios = [
-        s.changed(arguments, episodes=episodes, seed=seed) for s in find_scenarios(scenario)
-    ]
-    work = [
-        (chosen, name, policy_factory(policy, chosen.problem.task))
-        for chosen in scenarios
-        for name, policy in _named(policies, chosen).items()
-    ]
-    results = []
-    for chosen, name, factory in work:
-        seeds, size = range(chosen.seed, chosen.seed + chosen.episodes), block_size(chosen.problem)
-        with progress_bar(f"{chosen.name}: {name}", len(seeds), progress) as advance:
-            player, parts = Player(chosen.problem, factory), []
-            for first in range(0, len(seeds), size):
-                parts.append(player.play(seeds[first : first + size]))
-                advance(len(parts[-1].seeds))
-        results.append(dataclasses.replace(join(parts), scenario=chosen.record, policy=name))
-        if out is not None:
-            store.save(store.path_of(out, results[-1]), results[-1])
-    return Results(results)
+    seconds = None if time_limit is None else checks.positive("time_limit", time_limit, 1e6)
+    work = []
+    for found in find_scenarios(scenario):
+        named = _named(policies, found)
+        if anchors:
+            named |= {name: name for name in ("random", found.reference) if name}
+        wanted = not found.bound and (bound or "exact" in named)
+        chosen = found.changed(arguments, episodes=episodes, seed=seed, bound=wanted or None)
+        work += [Job(chosen, name, policy, seconds) for name, policy in named.items()]
+        _ = chosen.record
+    if out is not None:
+        for job in work:
+            job.store_in(Path(out), resume)
+    total = sum(len(block) for job in work for block in job.waiting)
+    with progress_bar("episodes", total, progress) as advance:
+        share_out(_server(work, advance), jobs, scheduler, isolate=seconds is not None)
+    results = Results(job.result for job in work if job.result)
+    for result in results:
+        if result.error:
+            message = f"{result.policy} failed on {result.scenario['name']}: {result.error}"
+            warnings.warn(message, EpigymWarning, stacklevel=2)
+    return results
+
+
+def _server(work: list[Job], advance: Callable[[float], None]) -> Callable[[Lane], None]:
+    """A lane stays with one job, so that it plans once, and helps with others only at the end."""
+    unstarted, lock = deque(work), threading.Lock()
+
+    def take(job: Job | None) -> tuple[Job, range] | None:
+        with lock:
+            while not (job and job.waiting):
+                if not any(other.waiting for other in work):
+                    return None
+                job = unstarted.popleft() if unstarted else max(work, key=lambda j: len(j.waiting))
+            try:
+                return job, job.waiting.popleft()
+            except IndexError:  # the job failed in another lane just now
+                pass
+        return take(None)
+
+    def serve(lane: Lane) -> None:
+        job = None
+        while taken := take(job):
+            job, block = taken
+            job.run(block, lane)
+            advance(len(block))
+
+    return serve
 
 
 def _named(policies: Any, scenario: Scenario) -> dict[str, Any]:
     if policies is None:
-        policies = scenario.policies or list(offered(scenario.task))
+        policies = [p for p in scenario.policies if can_load(p, scenario.task)] or [
+            p for p in offered(scenario.task) if p not in _SEARCHES and can_load(p, scenario.task)
+        ]
     if isinstance(policies, Mapping):
         return {str(name): policy for name, policy in policies.items()}
     named: dict[str, Any] = {}

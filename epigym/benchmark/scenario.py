@@ -10,7 +10,7 @@ from typing import Any
 
 from epigym.envs.problem import Problem
 from epigym.envs.registry import TASKS, find_task, make_problem, task_id
-from epigym.policies.registry import problem_of
+from epigym.policies.registry import best_possible, problem_of
 from epigym.support import checks
 from epigym.support.calls import parse_call
 from epigym.support.digests import digest_of, plain
@@ -29,7 +29,8 @@ class Scenario:
     """A task with its arguments. Episode i is the one that `env.reset(seed=seed + i)` starts.
 
     `policies` are those run when none are named. `reference` is the policy that scores 1, and
-    `fingerprint` the network that the scenario must be run on.
+    `fingerprint` the network that the scenario must be run on. With `bound`, results show the gap
+    to the optimum, or to a bound on it.
     """
 
     task: str
@@ -41,6 +42,7 @@ class Scenario:
     reference: str | None = None
     fingerprint: str | None = None
     description: str = ""
+    bound: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.arguments, Mapping):
@@ -81,6 +83,7 @@ class Scenario:
             "objective": problem.objective,
             "maximize": problem.maximize,
             "reference": self.reference,
+            "bound": best_possible(problem) if self.bound else None,
         }
 
     def changed(self, arguments: Mapping[str, Any], **fields: Any) -> "Scenario":

@@ -29,9 +29,26 @@ class Standing:
     best: bool
 
     @property
+    def tail(self) -> float:
+        """The mean of the worst 5% of episodes (the conditional value at risk)."""
+        ordered = np.sort(self.result.objective)[:: 1 if self.result.scenario["maximize"] else -1]
+        weights = np.clip(0.05 * len(ordered) - np.arange(len(ordered)), 0, 1)
+        return float(np.average(ordered, weights=weights))
+
+    @property
+    def gap(self) -> float | None:
+        """How far the mean falls short of the optimum or bound. Its interval is the mean's."""
+        scenario = self.result.scenario
+        if scenario.get("bound") is None:
+            return None
+        return float((self.mean.value - scenario["bound"]) * (-1 if scenario["maximize"] else 1))
+
+    @property
     def tied(self) -> bool:
         """Whether the episodes fail to tell it from the best."""
-        return not self.behind.low > 0
+        # With one episode there is no interval, and only equal values tie.
+        low = self.behind.value if np.isnan(self.behind.low) else self.behind.low
+        return not low > 1e-9 * abs(self.mean.value)
 
 
 def mean_interval(values: FloatArray) -> Estimate:

@@ -1,15 +1,19 @@
-"""Results on disk: one JSON file for each policy on each scenario."""
+"""Results on disk: one JSON file for each policy on each version of a scenario."""
 
+import contextlib
 import dataclasses
-import hashlib
 import json
 import re
+import shutil
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from epigym.benchmark.results import Result, Results
+from epigym.support.digests import digest
 from epigym.support.errors import EpigymError, EpigymWarning
 from epigym.support.files import PathLike, check_format, read_bytes, write_atomically
 
@@ -17,18 +21,28 @@ FORMAT = 1
 SUFFIX = ".result.json"
 
 
-def path_of(folder: PathLike, result: Result) -> Path:
-    scenario = f"{_slug(result.scenario['name'])}-{result.scenario['version']}"
-    name = _slug(result.policy)
-    if name != result.policy:
-        name += "-" + hashlib.sha256(result.policy.encode()).hexdigest()[:8]
-    return Path(folder) / scenario / f"{name}{SUFFIX}"
+class Damaged(EpigymError):
+    """A stored file is not as it was written."""
+
+
+def path_of(folder: PathLike, scenario: Mapping[str, Any], policy: str) -> Path:
+    name = _slug(policy)
+    if name != policy:
+        name += f"-{digest(policy.encode())[:8]}"
+    return Path(folder) / f"{_slug(scenario['name'])}-{scenario['version']}" / f"{name}{SUFFIX}"
 
 
 def save(path: Path, result: Result) -> None:
-    content = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    content["seeds"] = list(result.seeds)
-    write_atomically(path, json.dumps({"format": FORMAT} | content, default=np.ndarray.tolist))
+    fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    content = json.loads(json.dumps(fields | {"seeds": list(result.seeds)}, default=_as_json))
+    write_atomically(path, json.dumps({"format": FORMAT, "checksum": _checksum(content)} | content))
+
+
+def replace(path: Path, result: Result) -> None:
+    """Save, keeping any earlier result as `.old`."""
+    if path.exists():
+        write_atomically(path.with_suffix(".old"), read_bytes(path, 1 << 32))
+    save(path, result)
 
 
 def load(path: Path) -> Result:
@@ -36,28 +50,55 @@ def load(path: Path) -> Result:
     try:
         content = json.loads(data)
         check_format(path, content.pop("format"), FORMAT)
+        if content.pop("checksum") != _checksum(content):
+            raise ValueError("its checksum is wrong")
         content["values"] = {name: np.array(x, float) for name, x in content["values"].items()}
         content |= {name: np.array(content[name], float) for name in ("times", "curve")}
         return Result(**content)
     except EpigymError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise EpigymError(f"{path} is damaged: {error}") from error
+        raise Damaged(f"{path} is damaged ({error})") from error
+
+
+def load_or_set_aside(path: Path) -> Result | None:
+    try:
+        return load(path) if path.exists() else None
+    except Damaged as error:
+        with contextlib.suppress(OSError):
+            shutil.move(path, path.with_suffix(".damaged"))
+        warnings.warn(f"{error}; it is set aside, and run again", EpigymWarning, stacklevel=2)
+        return None
 
 
 def load_results(*folders: PathLike) -> Results:
-    """All the results stored in these folders. A damaged file is named, and left out."""
-    results = []
+    """All the results stored in these folders. One that cannot be read is named, and left out."""
+    results: dict[tuple[str, ...], Result] = {}
     for folder in map(Path, folders):
         paths = [folder] if folder.is_file() else sorted(folder.rglob(f"*{SUFFIX}"))
         if not paths:
             raise EpigymError(f"there are no results in {folder}")
         for path in paths:
             try:
-                results.append(load(path))
+                result = load(path)
             except EpigymError as error:
-                warnings.warn(f"{error}; left out", EpigymWarning, stacklevel=2)
-    return Results(results)
+                warnings.warn(f"{error}; it is left out", EpigymWarning, stacklevel=2)
+                continue
+            key = result.scenario["name"], result.scenario["version"], result.policy
+            first = results.setdefault(key, result).values.get("objective", ())
+            if not np.array_equal(first, result.values.get("objective", ())):
+                results[(*key, str(path))] = dataclasses.replace(
+                    result, policy=f"{result.policy} [{path.parent.parent}]"
+                )
+    return Results(results.values())
+
+
+def _as_json(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return digest(json.dumps(content, sort_keys=True).encode())
 
 
 def _slug(name: str) -> str:

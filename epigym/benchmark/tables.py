@@ -2,7 +2,8 @@
 
 import io
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from rich import box
@@ -10,7 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from epigym.benchmark.results import Results
+from epigym.benchmark.results import Result, Results
+from epigym.benchmark.scores import Scored, anchors, method_of, overall
 from epigym.benchmark.statistics import Estimate, Standing, standings
 
 
@@ -22,32 +24,71 @@ class Board(NamedTuple):
 
 
 def boards(results: Results) -> list[Board]:
-    return [_scenario_board(group) for group in results.by_scenario()]
+    """A table for each version of each scenario, and one over them all if they have scores."""
+    groups = results.by_scenario()
+    names = Counter(next(iter(group)).scenario["name"] for group in groups)
+    tables = [scenario_board(g, names[next(iter(g)).scenario["name"]] > 1) for g in groups]
+    summary = overall_board(results)
+    return [*tables, summary] if summary else tables
 
 
-def _scenario_board(results: Results) -> Board:
-    scenario = next(iter(results)).scenario
-    ranked = standings(results)
+def overall_board(results: Results) -> Board | None:
+    rows, scenarios = overall(results) if len(results.by_scenario()) > 1 else ([], 0)
+    if scenarios < 2:
+        return None
+    return Board(
+        f"Overall: interquartile mean of the scores on {scenarios} scenarios",
+        ["method", "score", "95% interval", "training seeds"],
+        [
+            [
+                r.method,
+                f"{r.score.value:.2f}",
+                _interval(r.score, 2),
+                str(r.runs) if r.runs > 1 else "-",
+            ]
+            for r in rows
+        ],
+        ["A score is 0 for random and 1 for each scenario's reference planner."],
+    )
+
+
+def scenario_board(results: Results, with_version: bool = False) -> Board:
+    scenario, ranked, ends = next(iter(results)).scenario, standings(results), anchors(results)
     digits = _digits(standing.mean.value for standing in ranked)
+    columns: dict[str, Callable[[Standing], str]] = {
+        "policy": lambda s: s.result.policy,
+        "mean": lambda s: f"{s.mean.value:.{digits}f}",
+        "95% interval": lambda s: _interval(s.mean, digits),
+        "behind the best": lambda s: _behind(s, digits),
+        "worst 5%": lambda s: f"{s.tail:.{digits}f}",
+    }
+    notes = [f"{result.policy} failed: {result.error}" for result in results if result.error]
+    if ends:
+        columns["score"] = lambda s: f"{Scored(s.result.objective[None], *ends).scores()[0]:z.2f}"
+    if scenario.get("bound") is not None:
+        columns["gap"] = lambda s: f"{s.gap:z.{digits}f}"
+        notes.append(f"Gaps are from {scenario['bound']:.6g}, which no policy can beat on average.")
+    columns["planning"] = lambda s: duration(s.result.planning_seconds)
+    columns["per decision"] = lambda s: duration(s.result.seconds_per_decision)
+    notes += dict.fromkeys(filter(None, (_origin(s.result) for s in ranked)))
+    version = f" (version {scenario['version']})" if with_version else ""
     title = (
-        f"{scenario['name']} on {scenario['network']}: {scenario['objective']}, "
-        f"{'higher' if scenario['maximize'] else 'lower'} is better "
+        f"{scenario['name']}{version} on {scenario['network']}: "
+        f"{scenario['objective']}, {'higher' if scenario['maximize'] else 'lower'} is better "
         f"({scenario['episodes']:,} episodes)"
     )
-    header = ["policy", "mean", "95% interval", "behind the best", "planning", "per decision"]
-    rows = [
-        [
-            standing.result.policy,
-            f"{standing.mean.value:.{digits}f}",
-            _interval(standing.mean, digits),
-            _behind(standing, digits),
-            duration(standing.result.planning_seconds),
-            duration(standing.result.seconds_per_decision),
-        ]
-        for standing in ranked
-    ]
-    notes = [f"{result.policy} failed: {result.error}" for result in results if result.error]
-    return Board(title, header, rows, notes)
+    return Board(
+        title, list(columns), [[cell(s) for cell in columns.values()] for s in ranked], notes
+    )
+
+
+def _origin(result: Result) -> str | None:
+    """Say whether an agent learned from scratch or from a planner."""
+    if not (source := result.provenance.get("learned_from")):
+        return None
+    borrowed = result.provenance.get("borrowed_features")
+    features = f", with {borrowed} among its features" if borrowed else ""
+    return f"{method_of(result.policy)} learned from {source}{features}."
 
 
 def print_boards(console: Console, results: Results) -> None:
@@ -95,5 +136,5 @@ def _behind(standing: Standing, digits: int) -> str:
         return "best"
     value, low, high = standing.behind
     if math.isnan(low):
-        return f"{value:.{digits}f}"
+        return "tie" if standing.tied else f"{value:.{digits}f}"
     return f"{'tie ' * standing.tied}{value:.{digits}f} ± {(high - low) / 2:.{digits}f}"

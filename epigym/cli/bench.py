@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from epigym.cli.options import NetworkOption, ReadOptions, Settings, console, task_arguments
+from epigym.cli.options import (
+    Jobs,
+    NetworkOption,
+    ReadOptions,
+    Scheduler,
+    Settings,
+    console,
+    task_arguments,
+)
 
 
 def bench(
@@ -25,6 +33,16 @@ def bench(
     out: Annotated[Path, typer.Option(help="The folder for per-episode results.")] = Path(
         "results"
     ),
+    resume: Annotated[bool, typer.Option(help="Reuse what is already stored.")] = True,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds for a policy on a scenario.")
+    ] = None,
+    bound: Annotated[bool, typer.Option("--bound", help="Show gaps to the optimum.")] = False,
+    anchors: Annotated[
+        bool, typer.Option("--anchors", help="Add random and the reference, for scores.")
+    ] = False,
 ) -> None:
     """Compare policies on the same episodes."""
     from epigym.benchmark.evaluation import evaluate
@@ -33,7 +51,19 @@ def bench(
 
     arguments = task_arguments(network, read, settings)
     scenarios = [scenario.changed(arguments) for scenario in find_scenarios(target)]
-    results = evaluate(scenarios, policy or None, episodes=episodes, seed=seed, out=out)
+    results = evaluate(
+        scenarios,
+        policy or None,
+        episodes=episodes,
+        seed=seed,
+        out=out,
+        resume=resume,
+        jobs=jobs,
+        scheduler=scheduler,
+        time_limit=time_limit,
+        bound=bound,
+        anchors=anchors,
+    )
     print_boards(console(), results)
     print(f"Per-episode results are in {out}")
     if any(result.error for result in results):

@@ -29,6 +29,10 @@ ReadOptions = Annotated[
 Settings = Annotated[
     list[str] | None, typer.Option("--set", help="A task argument, as in budget=3.", metavar="K=V")
 ]
+Jobs = Annotated[int, typer.Option(help="How many processes to use.")]
+Scheduler = Annotated[
+    str | None, typer.Option(help="A Dask scheduler to use instead.", metavar="ADDRESS")
+]
 Seed = Annotated[int, typer.Option(help="The episode's seed.")]
 
 

@@ -23,13 +23,15 @@ def train(
         list[str] | None, typer.Option(help="A config entry, as in method=es.", metavar="K=V")
     ] = None,
     out: Annotated[Path, typer.Option(help="The folder for checkpoints.")] = Path("runs/agent"),
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Train an agent, and save it as a policy for bench. Run it again to resume."""
     training = require("epigym_agents.training", "agents")
     given = {"steps": steps, "seeds": seed or None}
     changes = parse_settings(option) | {k: v for k, v in given.items() if v is not None}
     config = training.configure(target, options.task_arguments(network, read, settings), changes)
-    best = training.train(config, out)
+    best = training.train(config, out, jobs=jobs, scheduler=scheduler)
     print(f"Saved {best}. Compare it with: epigym bench {config.scenario.task} --policy {out}")
 
 

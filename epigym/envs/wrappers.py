@@ -9,7 +9,7 @@ from gymnasium import spaces
 from epigym.envs.problem import Problem
 from epigym.networks.network import Network
 from epigym.support import checks
-from epigym.support.arrays import Array, BoolArray, FloatArray, Observation
+from epigym.support.arrays import Array, BoolArray, Observation
 from epigym.support.errors import EpigymError
 
 _Step = tuple[Observation, Any, bool, bool, dict[str, Any]]

@@ -5,13 +5,16 @@ import inspect
 import os
 import pkgutil
 import sys
+import warnings
 from collections.abc import Callable
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint, entry_points, version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epigym.support.calls import parse_call
-from epigym.support.errors import EpigymError, check_keywords, require, unknown
+from epigym.support.digests import digest
+from epigym.support.errors import EpigymError, EpigymWarning, check_keywords, require, unknown
+from epigym.support.files import read_bytes
 
 if TYPE_CHECKING:
     from epigym.envs.problem import Problem
@@ -72,6 +75,49 @@ def offered(task: str) -> dict[str, EntryPoint]:
         if scope in ("", family, task):
             found[name] = point
     return found
+
+
+def can_load(policy: str, task: str) -> bool:
+    """False, with a warning, for a policy whose optional extra is not installed."""
+    point = offered(task).get(parse_call(policy).name)
+    try:
+        if point and point.extras:
+            require(point.module, point.extras[0])
+    except EpigymError as error:
+        warnings.warn(f"{point and point.name} is left out: {error}", EpigymWarning, stacklevel=1)
+        return False
+    return True
+
+
+def policy_version(policy: Any, task: str) -> str | None:
+    """A digest of a policy given as text: its name, and the file or module that holds it.
+
+    Stored results are reused only while it is unchanged. A live object has none.
+    """
+    if not isinstance(policy, str | os.PathLike):
+        return None
+    text = os.fspath(policy)
+    name = text if os.path.exists(text) else parse_call(text).name
+    if point := offered(task).get(name):
+        source, release = sys.modules[point.module].__file__, point.dist and point.dist.version
+    elif os.path.exists(name):
+        source, release = (
+            os.path.join(name, "agent.safetensors") if os.path.isdir(name) else name,
+            "",
+        )
+    else:
+        module = sys.modules.get(name.replace(".py:", ":").partition(":")[0])
+        source, release = getattr(module, "__file__", None), ""
+    if not (source and os.path.isfile(source)):
+        return None
+    return digest(f"{text} {release} {version('epigym')}".encode() + read_bytes(source, 1 << 32))
+
+
+def best_possible(problem: "Problem") -> float:
+    """The optimum, or a bound that no policy can pass, from the `epigym.bounds` entry points."""
+    for point in entry_points(group="epigym.bounds", name=problem.task.rpartition("-v")[0]):
+        return float(point.load()(problem))
+    raise EpigymError(f"no optimum or bound is known for {problem.task}")
 
 
 @functools.cache

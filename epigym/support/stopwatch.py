@@ -1,13 +1,31 @@
 """Timing that leaves out the compiling and loading of kernels."""
 
 import time
+from typing import Any
 
 from numba.core import event
 
-_compiling = event.TimingListener()
-event.register("numba:compiler_lock", _compiling)
+
+class _Clock(event.Listener):
+    def __init__(self) -> None:
+        self.depth = 0
+        self.lost = self.stopped_at = 0.0
+
+    def on_start(self, event: Any) -> None:
+        if not self.depth:
+            self.stopped_at = time.perf_counter()
+        self.depth += 1
+
+    def on_end(self, event: Any) -> None:
+        if self.depth == 1:
+            self.lost += time.perf_counter() - self.stopped_at
+        self.depth = max(self.depth - 1, 0)
+
+
+_clock = _Clock()
+event.register("numba:compiler_lock", _clock)
 
 
 def now() -> float:
     """Seconds on a clock that stops while numba compiles."""
-    return time.perf_counter() - (float(_compiling.duration) if _compiling.done else 0.0)
+    return (_clock.stopped_at if _clock.depth else time.perf_counter()) - _clock.lost

@@ -1,6 +1,5 @@
 """Stock PPO and SAC on the plain observation, as points of reference. They fit one network only."""
 
-import torch
 from stable_baselines3 import PPO, SAC
 
 from epigym.envs.problem import Problem

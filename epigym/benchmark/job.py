@@ -1,0 +1,132 @@
+"""One policy on one scenario, as blocks of episodes that can run anywhere and be stored."""
+
+import dataclasses
+import datetime
+import functools
+import platform
+import shutil
+import threading
+import uuid
+from collections import deque
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from epigym.benchmark import store
+from epigym.benchmark.episodes import Player, block_size
+from epigym.benchmark.lanes import ClusterLost, Lane
+from epigym.benchmark.results import Result, join
+from epigym.benchmark.scenario import Scenario
+from epigym.benchmark.worker import describe
+from epigym.envs.problem import Problem
+from epigym.policies.registry import policy_factory, policy_version
+from epigym.support.errors import EpigymError
+
+_local = threading.local()
+
+
+class Job:
+    def __init__(self, scenario: Scenario, name: str, policy: Any, seconds: float | None) -> None:
+        self.scenario, self.name, self.seconds = scenario, name, seconds
+        self.result: Result | None = None
+        self._factory = policy_factory(policy, scenario.problem.task)
+        self._version = policy_version(policy, scenario.task)
+        self._token, self._lock = uuid.uuid4().hex, threading.Lock()
+        self._path: Path | None = None
+        seeds, size = (
+            range(scenario.seed, scenario.seed + scenario.episodes),
+            block_size(scenario.problem),
+        )
+        self._blocks = [seeds[first : first + size] for first in range(0, len(seeds), size)]
+        self._parts: dict[int, Result] = {}
+        self.waiting = deque(self._blocks)
+
+    def store_in(self, folder: Path, resume: bool) -> None:
+        """Keep results in `folder`, and take up what an earlier run of this policy left there."""
+        self._path = store.path_of(folder, self.scenario.record, self.name)
+        stored = store.load_or_set_aside(self._path)
+        if not resume:
+            return
+        if self._reusable(stored):
+            self.result = stored and dataclasses.replace(stored, scenario=self.scenario.record)
+            self.waiting.clear()
+            return
+        for block in self._blocks:
+            part = store.load_or_set_aside(self._block_path(block))
+            if part and self._reusable(part) and list(part.seeds) == list(block):
+                self._parts[block.start] = part
+                self.waiting.remove(block)
+        self._settle()
+
+    def run(self, block: range, lane: Lane) -> None:
+        """Whatever the policy does, the outcome is recorded. Only our own failures are raised."""
+        call = functools.partial(_play, self._token, self.scenario.problem, self._factory, block)
+        left = (
+            None if self.seconds is None else max(self.seconds - self._spent(planning=False), 1e-3)
+        )
+        try:
+            part = lane(call, left)
+        except (ClusterLost, InterruptedError):
+            raise
+        except (Exception, SystemExit) as error:
+            part = Result({}, "", error=describe(error))
+        provenance = {**_environment(), **part.provenance, "policy_version": self._version}
+        provenance["date"] = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        part = dataclasses.replace(
+            part, scenario=self.scenario.record, policy=self.name, provenance=provenance
+        )
+        with self._lock:
+            if self.result is None:
+                self._parts[block.start] = part
+                self._settle()
+            if self.result is None and self._path and self._version:
+                store.save(self._block_path(block), part)
+
+    def _settle(self) -> None:
+        parts = [self._parts[start] for start in sorted(self._parts)]
+        if parts and self.seconds is not None and self._spent(planning=True) > self.seconds:
+            names = parts[0].scenario, self.name
+            parts = [Result(*names, error="overran its time limit", provenance=parts[0].provenance)]
+        if len(parts) < len(self._blocks) and not any(part.error for part in parts):
+            return
+        self.result = dataclasses.replace(join(parts), scenario=self.scenario.record)
+        self.waiting.clear()
+        if self._path:
+            store.replace(self._path, self.result)
+            shutil.rmtree(self._block_path(self._blocks[0]).parent, ignore_errors=True)
+
+    def _spent(self, planning: bool) -> float:
+        """Planning is repeated by each worker, but counts once."""
+        parts = list(self._parts.values())
+        once = max((part.planning_seconds for part in parts), default=0.0) if planning else 0.0
+        return once + sum(part.decision_seconds for part in parts)
+
+    def _reusable(self, stored: Result | None) -> bool:
+        if stored is None or stored.error or self._version is None:
+            return False
+        in_time = (
+            self.seconds is None
+            or stored.planning_seconds + stored.decision_seconds <= self.seconds
+        )
+        return in_time and stored.provenance.get("policy_version") == self._version
+
+    def _block_path(self, block: range) -> Path:
+        if self._path is None:
+            raise EpigymError("this job has no folder")
+        return self._path.with_suffix(".partial") / f"{block.start}.json"
+
+
+def _play(token: str, problem: Problem, factory: Callable[[Problem], Any], seeds: range) -> Result:
+    """A worker keeps its last policy, so that it plans once for all the blocks of a job."""
+    if getattr(_local, "token", None) != token:
+        # A problem with no shared work yet makes each policy's planning time its own.
+        _local.player, _local.token = Player(problem.replace(), factory), token
+    result: Result = _local.player.play(seeds)
+    return result
+
+
+@functools.cache
+def _environment() -> dict[str, str]:
+    packages = {name: version(name) for name in ("epigym", "numpy", "scipy", "numba", "networkx")}
+    return packages | {"python": platform.python_version(), "platform": platform.platform()}

@@ -1,0 +1,108 @@
+"""Where calls run: in this process, in child processes, or on a Dask cluster."""
+
+import atexit
+import functools
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import cloudpickle
+
+from epigym.benchmark.worker import Worker, WorkerLost
+from epigym.support import checks
+from epigym.support.errors import EpigymError, require
+from epigym.support.threads import thread_count
+
+# A lane runs one call at a time, within an optional time limit, and returns its result.
+Lane: TypeAlias = Callable[[Callable[[], Any], float | None], Any]
+
+_on_dask_worker = threading.local()
+
+
+def share_out(
+    work: Callable[[Lane], None], jobs: int, scheduler: str | None, isolate: bool
+) -> None:
+    """Run `work` once for each lane, side by side. The first error ends them all."""
+    jobs = checks.whole("jobs", jobs, 1, 1024)
+    if jobs == 1 and scheduler is None and not isolate:
+        work(lambda function, _: function())
+        return
+    # The lanes close first, which frees any thread that is waiting on one.
+    with (
+        ThreadPoolExecutor(1024) as pool,
+        _cluster(scheduler) if scheduler else _children(jobs) as lanes,
+    ):
+        for done in as_completed([pool.submit(work, lane) for lane in lanes]):
+            done.result()
+
+
+@contextmanager
+def _children(jobs: int) -> Iterator[list[Lane]]:
+    workers = [Worker(max(1, thread_count() // jobs)) for _ in range(jobs)]
+    closed = threading.Event()
+
+    def call(worker: Worker, function: Callable[[], Any], seconds: float | None) -> Any:
+        try:
+            if not closed.is_set():
+                return worker.call(function, seconds)
+        except WorkerLost:
+            if not closed.is_set():
+                raise
+        raise InterruptedError("the run was stopped")
+
+    try:
+        yield [functools.partial(call, worker) for worker in workers]
+    finally:
+        closed.set()
+        for worker in workers:
+            worker.close()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[list[Lane]]:
+    distributed = require("distributed", "cluster")
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise EpigymError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+
+    def call(function: Callable[[], Any], seconds: float | None) -> Any:
+        try:
+            # Dask itself runs the call again elsewhere if its worker is lost.
+            return client.submit(
+                _in_child, cloudpickle.dumps(function), seconds, pure=False
+            ).result()
+        except EpigymError:
+            raise
+        except Exception as error:
+            raise ClusterLost(f"the Dask cluster at {address} failed: {error!r}") from error
+
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+        except TimeoutError as error:
+            raise EpigymError(f"the Dask scheduler at {address} has no workers") from error
+        yield [call] * min(1024, sum(client.nthreads().values()))
+
+
+class ClusterLost(EpigymError):
+    """The fault is the cluster's, and no policy should be blamed for it."""
+
+
+def _in_child(pickled: bytes, seconds: float | None) -> Any:
+    if not hasattr(_on_dask_worker, "child"):
+        _on_dask_worker.child = Worker(threads=1)
+        atexit.register(_on_dask_worker.child.close)
+    return _on_dask_worker.child.call(_Unpickled(pickled), seconds)
+
+
+class _Unpickled:
+    """Carries a call through the Dask worker unopened, so that only the child imports for it."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self.pickled = pickled
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return cloudpickle.loads, (self.pickled,)
