@@ -11,10 +11,14 @@ from epigym.support.jit import kernel
 
 
 class Outlook(NamedTuple):
-    """The susceptible nodes, numbered afresh. Steps count from the present."""
+    """The susceptible nodes, numbered afresh. Steps count from the present.
+
+    Nodes come in falling order of their number of slots, and layer k holds the k-th slot of each
+    node that has one. So a layer's owners are nodes 0, 1, 2 and on, and loops over it vectorise.
+    """
 
     nodes: IntArray  # their indices in the network
-    start: IntArray
+    layers: IntArray  # where each layer's slots start, and the last one's end
     reverse: IntArray
     chance: FloatArray
     persistence: float  # one minus the chance of recovery
@@ -28,30 +32,36 @@ def outlook_of(
     """The next `steps` steps, from a state at `step`."""
     links = problem.shared("dmp links", lambda: links_of(problem.network, problem.chance))
     deadline = problem.deadline.astype(np.int64) - step
-    return _restrict(links, susceptible, infected, 1 - problem.recovery_chance, deadline, steps)
+    nodes = np.flatnonzero(susceptible)
+    degree = np.diff(np.append(0, susceptible[links.neighbour].cumsum())[links.start])[nodes]
+    nodes = nodes[np.argsort(-degree, kind="stable")]
+    layers = np.append(0, (len(nodes) - np.bincount(degree).cumsum()[:-1]).cumsum())
+    persistence = 1 - problem.recovery_chance
+    return _restrict(links, nodes, layers, susceptible, infected, persistence, deadline, steps)
 
 
 @kernel
 def _restrict(
     links: Links,
+    nodes: IntArray,
+    layers: IntArray,
     susceptible: BoolArray,
     infected: BoolArray,
     persistence: float,
     deadline: IntArray,
     steps: int,
 ) -> Outlook:
-    nodes = np.flatnonzero(susceptible)
     # Unsigned indices spare the passes numba's test for negative ones.
-    start = np.zeros(len(nodes) + 1, np.uint32)
-    kept = np.empty(len(links.chance), np.int64)
     renumbered = np.empty(len(links.chance), np.uint32)
+    reverse, chances = np.empty(layers[-1], np.uint32), np.empty(layers[-1])
+    kept = np.empty(layers[-1], np.int64)
     spared = np.ones((steps + 1, len(nodes)))
-    count = 0
     for i, node in enumerate(nodes):
+        layer = 0
         for slot in range(links.start[node], links.start[node + 1]):
             if susceptible[links.neighbour[slot]]:
-                kept[count], renumbered[slot] = slot, count
-                count += 1
+                kept[layers[layer] + i], renumbered[slot] = slot, layers[layer] + i
+                layer += 1
             elif infected[links.neighbour[slot]]:
                 chance = links.chance[links.reverse[slot]]
                 silent, flow = 1.0, chance
@@ -59,9 +69,7 @@ def _restrict(
                     silent -= flow
                     flow *= (1 - chance) * persistence
                     spared[step, i] *= max(silent, 0.0)
-        start[i + 1] = count
-    reverse, chances = np.empty(count, np.uint32), np.empty(count)
-    for slot in range(count):
+    for slot in range(len(kept)):
         reverse[slot] = renumbered[links.reverse[kept[slot]]]
         chances[slot] = links.chance[kept[slot]]
-    return Outlook(nodes, start, reverse, chances, persistence, spared, deadline[nodes])
+    return Outlook(nodes, layers, reverse, chances, persistence, spared, deadline[nodes])

@@ -1,6 +1,8 @@
 """The forward pass, equations (A1)-(A8) of Lokhov and Saad (2017), and its adjoint.
 
-Nothing is divided, so a transmission of 1 needs no special care.
+A product over all of a node's slots but one is a prefix times a suffix, which take one sweep up
+the outlook's layers and one down. Nothing is divided, so a transmission of 1 needs no special care.
+Loops are kept flat and apart, since one scattered read would stop a whole loop from vectorising.
 """
 
 from typing import NamedTuple
@@ -8,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epigym.support.arrays import FloatArray
-from epigym.support.jit import kernel, lean_kernel
+from epigym.support.jit import kernel, lean_kernel, summing_kernel
 from epigym_baselines.dmp.outlook import Outlook
 
 
@@ -21,7 +23,7 @@ class Tape(NamedTuple):
     seeding: FloatArray  # ν
     doses: FloatArray  # μ
     silent: FloatArray  # θ: the slot's neighbour has not transmitted to its owner
-    cavity: FloatArray  # the product of `silent` over the owner's other slots
+    cavity: FloatArray  # the owner is susceptible, were the slot's neighbour absent
     untouched: FloatArray  # the node has been neither seeded nor vaccinated
     susceptible: FloatArray
     infected: FloatArray  # ever
@@ -29,17 +31,19 @@ class Tape(NamedTuple):
     by_seeding: FloatArray
     by_doses: FloatArray
     by_silent: FloatArray
+    by_cavity: FloatArray
     by_flow: FloatArray
     by_untouched: FloatArray
-    prefix: FloatArray  # scratch for one node's slots
+    # Scratch. A dual carries, beside a product, the weighted sum of its products but one.
+    product: FloatArray
+    dual: FloatArray
+    prefix: FloatArray
+    prefix_dual: FloatArray
 
 
 @kernel
 def new_tape(outlook: Outlook) -> Tape:
     steps, n_nodes, n_slots = len(outlook.spared) - 1, len(outlook.nodes), len(outlook.chance)
-    widest = 0
-    for node in range(n_nodes):
-        widest = max(widest, int(np.int64(outlook.start[node + 1] - outlook.start[node])))
     return Tape(
         np.zeros((steps, n_nodes)),
         np.zeros((steps, n_nodes)),
@@ -52,55 +56,78 @@ def new_tape(outlook: Outlook) -> Tape:
         np.zeros((steps, n_nodes)),
         np.zeros((steps, n_nodes)),
         np.zeros(n_slots),
-        np.zeros((2, n_slots)),
+        np.zeros(n_slots),
+        np.zeros(n_slots),
         np.zeros(n_nodes),
-        np.zeros((widest, 3)),
+        np.zeros(n_nodes),
+        np.zeros(n_nodes),
+        np.zeros(n_slots),
+        np.zeros(n_slots),
     )
 
 
 @lean_kernel
 def forward(outlook: Outlook, tape: Tape) -> float:
     """The expected number of the susceptible nodes that are infected by their deadlines."""
-    start, reverse, chance, flow = outlook.start, outlook.reverse, outlook.chance, tape.flow
-    steps, persistence, total = len(tape.doses), outlook.persistence, 0.0
-    for slot in range(len(flow)):
-        flow[slot] = 0.0
+    steps, total = len(tape.doses), 0.0
+    _fill(tape.flow, 0.0)
     for step in range(1, steps + 1):
-        silent, earlier = tape.silent[step], tape.silent[step - 1]
-        cavity, old_cavity = tape.cavity[min(step, steps - 1)], tape.cavity[step - 1]
-        # No message moves in the first step, so its rows keep the ones that they were made with.
+        doses, seeding, spared = tape.doses[step - 1], tape.seeding[step - 1], outlook.spared[step]
+        untouched, before = tape.untouched[step], tape.untouched[step - 1]
+        susceptible = tape.susceptible[step]
+        for node in range(len(doses)):
+            untouched[node] = before[node] * (1 - doses[node]) * (1 - seeding[node])
+            susceptible[node] = untouched[node] * spared[node]
+        # No message moves in the first step, so its row keeps the ones that it was made with.
         if step > 1:
-            for slot in range(len(flow)):
-                silent[slot] = earlier[slot] - flow[reverse[slot]]
-        for node in range(len(start) - 1):
-            first, last = np.uint64(start[node]), np.uint64(start[node + 1])
-            missed = 1 - tape.doses[step - 1, node]
-            before = tape.untouched[step - 1, node] * missed
-            after = tape.untouched[step, node] = before * (1 - tape.seeding[step - 1, node])
-            before *= outlook.spared[step - 1, node]
-            after *= outlook.spared[step, node]
-            product = 1.0
-            if step == 1:
-                for slot in range(first, last):
-                    flow[slot] = chance[slot] * (before - after)
-            elif step == steps:
-                for slot in range(first, last):
-                    product *= silent[slot]
-            else:
-                for slot in range(first, last):
-                    cavity[slot] = product
-                    product *= silent[slot]
-                suffix = 1.0
-                for back in range(last - first):
-                    at = last - np.uint64(1) - back
-                    cavity[at] *= suffix
-                    suffix *= silent[at]
-                    fresh = before * old_cavity[at] - after * cavity[at]
-                    flow[at] = (1 - chance[at]) * persistence * flow[at] + chance[at] * fresh
-            tape.susceptible[step, node] = after * product
-            gained = missed * tape.susceptible[step - 1, node] - after * product
-            tape.infected[step, node] = tape.infected[step - 1, node] + gained
-            total += gained if step <= outlook.deadline[node] else 0.0
+            silent, earlier = tape.silent[step], tape.silent[step - 1]
+            for slot in range(len(silent)):
+                silent[slot] = earlier[slot] - tape.flow[outlook.reverse[slot]]
+        _receive(outlook, tape, step)
+        if step < steps:
+            _send(outlook, tape, step)
+        total += _count(outlook, tape, step)
+    return total
+
+
+@lean_kernel
+def _receive(outlook: Outlook, tape: Tape, step: int) -> None:
+    """Multiply each node's messages into its chance of being susceptible."""
+    silent, susceptible, prefix = tape.silent[step], tape.susceptible[step], tape.prefix
+    for layer in range(len(outlook.layers) - 1):
+        first, size = _span(outlook, layer)
+        for node in range(size):
+            prefix[first + node] = susceptible[node]
+            susceptible[node] *= silent[first + node]
+
+
+@lean_kernel
+def _send(outlook: Outlook, tape: Tape, step: int) -> None:
+    silent, cavity, old_cavity = tape.silent[step], tape.cavity[step], tape.cavity[step - 1]
+    chance, flow, doses, suffix = outlook.chance, tape.flow, tape.doses[step - 1], tape.product
+    _fill(suffix, 1.0)
+    for layer in range(len(outlook.layers) - 2, -1, -1):
+        first, size = _span(outlook, layer)
+        for node in range(size):
+            slot = first + node
+            others = tape.prefix[slot] * suffix[node]
+            fresh = (1 - doses[node]) * old_cavity[slot] - others
+            kept = (1 - chance[slot]) * outlook.persistence
+            flow[slot] = kept * flow[slot] + chance[slot] * fresh
+            cavity[slot] = others
+            suffix[node] *= silent[slot]
+
+
+@summing_kernel
+def _count(outlook: Outlook, tape: Tape, step: int) -> float:
+    """Record the step's infections, and add up those that meet their deadlines."""
+    susceptible, before = tape.susceptible[step], tape.susceptible[step - 1]
+    infected, earlier, doses = tape.infected[step], tape.infected[step - 1], tape.doses[step - 1]
+    total = 0.0
+    for node in range(len(doses)):
+        gained = (1 - doses[node]) * before[node] - susceptible[node]
+        infected[node] = earlier[node] + gained
+        total += gained if step <= outlook.deadline[node] else 0.0
     return total
 
 
@@ -114,62 +141,101 @@ def backward(outlook: Outlook, tape: Tape) -> None:
 @lean_kernel
 def step_back(outlook: Outlook, tape: Tape, step: int) -> None:
     """Differentiate by the controls that lead to `step`. Call it from the last step down to 1."""
-    start, reverse, chance, prefix = outlook.start, outlook.reverse, outlook.chance, tape.prefix
-    silent, old_cavity, by_silent = tape.silent[step], tape.cavity[step - 1], tape.by_silent
-    by_flow, by_next_flow = tape.by_flow[step % 2], tape.by_flow[1 - step % 2]
-    final = step == len(tape.doses)
-    if final:
-        for slot in range(len(chance)):
-            by_flow[slot] = by_silent[slot] = 0.0
+    steps, deadline, dual = len(tape.doses), outlook.deadline, tape.dual
+    by_untouched, by_doses = tape.by_untouched, tape.by_doses[step - 1]
+    if step == steps:
+        _fill(tape.by_flow, 0.0)
+        _fill(tape.by_silent, 0.0)
+        _fill(tape.by_cavity, 0.0)
+        _fill(by_untouched, 0.0)
+        _fill(dual, 0.0)
     else:
-        for slot in range(len(chance)):
-            kept = (1 - chance[slot]) * outlook.persistence
-            by_flow[slot] = kept * by_next_flow[slot] - by_silent[reverse[slot]]
-    for node in range(len(start) - 1):
-        first, last = np.uint64(start[node]), np.uint64(start[node + 1])
-        counts = 1.0 if step <= outlook.deadline[node] else 0.0
-        missed, carried, dual = 0.0, 0.0, -counts
-        if not final:
-            missed = 1 - tape.doses[step, node]
-            carried = tape.by_untouched[node] * missed * (1 - tape.seeding[step, node])
-            dual += missed if step < outlook.deadline[node] else 0.0
-        scale = tape.untouched[step, node] * outlook.spared[step, node]
-        # Dual numbers carry a product together with the weighted sum of its cavity products.
-        product, passed_on = 1.0, 0.0
-        if final:
-            for slot in range(first, last):
-                by_silent[slot] = dual
-                dual *= silent[slot]
-            for back in range(last - first):
-                at = last - np.uint64(1) - back
-                by_silent[at] *= scale * product
-                product *= silent[at]
-        elif step == 1:
-            for slot in range(first, last):
-                dual += chance[slot] * (missed * by_next_flow[slot] - by_flow[slot])
-                passed_on += chance[slot] * by_flow[slot]
-        else:
-            for slot in range(first, last):
-                weight = chance[slot] * (missed * by_next_flow[slot] - by_flow[slot])
-                passed_on += chance[slot] * by_flow[slot] * old_cavity[slot]
-                i = slot - first
-                prefix[i, 0], prefix[i, 1], prefix[i, 2] = product, dual, weight
-                dual = dual * silent[slot] + weight * product
-                product *= silent[slot]
-            suffix, suffix_dual = scale, 0.0
-            for back in range(last - first):
-                at = last - np.uint64(1) - back
-                i = at - first
-                by_silent[at] += prefix[i, 1] * suffix + prefix[i, 0] * suffix_dual
-                suffix_dual = suffix_dual * silent[at] + prefix[i, 2] * suffix
-                suffix *= silent[at]
-        by_untouched = tape.by_untouched[node] = carried + outlook.spared[step, node] * dual
-        untouched = tape.untouched[step - 1, node]
-        tape.by_seeding[step - 1, node] = (
-            -by_untouched * untouched * (1 - tape.doses[step - 1, node])
-        )
-        tape.by_doses[step - 1, node] = (
-            -by_untouched * untouched * (1 - tape.seeding[step - 1, node])
-            - passed_on * untouched * outlook.spared[step - 1, node]
-            - counts * tape.susceptible[step - 1, node]
-        )
+        doses, seeding = tape.doses[step], tape.seeding[step]
+        for node in range(len(dual)):
+            by_untouched[node] *= (1 - doses[node]) * (1 - seeding[node])
+            dual[node] = (1 - doses[node]) * (step < deadline[node])
+    susceptible = tape.susceptible[step - 1]
+    for node in range(len(dual)):
+        counts = 1.0 if step <= deadline[node] else 0.0
+        dual[node] -= counts
+        by_doses[node] = -counts * susceptible[node]
+    if step < steps:
+        _flow_back(outlook, tape, step)
+    if step > 1:
+        _products_back(outlook, tape, step)
+    else:
+        # All messages are still 1, so the products need no multiplying.
+        for layer in range(len(outlook.layers) - 1):
+            first, size = _span(outlook, layer)
+            for i in range(size):
+                dual[i] += tape.by_cavity[first + i]
+    doses, seeding, spared = tape.doses[step - 1], tape.seeding[step - 1], outlook.spared[step]
+    untouched, by_seeding = tape.untouched[step - 1], tape.by_seeding[step - 1]
+    for node in range(len(dual)):
+        by_untouched[node] += spared[node] * dual[node]
+        lost = by_untouched[node] * untouched[node]
+        by_seeding[node] = -lost * (1 - doses[node])
+        by_doses[node] -= lost * (1 - seeding[node])
+    if step > 1:
+        _silence_back(outlook, tape, step)
+
+
+@lean_kernel
+def _flow_back(outlook: Outlook, tape: Tape, step: int) -> None:
+    """Differentiate by the step's flows and cavities, and by the doses that cut the flows."""
+    chance, by_flow, by_cavity = outlook.chance, tape.by_flow, tape.by_cavity
+    doses, old_cavity, by_doses = tape.doses[step], tape.cavity[step - 1], tape.by_doses[step - 1]
+    for i in range(len(chance)):
+        by_cavity[i] = tape.by_silent[outlook.reverse[i]]
+    for layer in range(len(outlook.layers) - 1):
+        first, size = _span(outlook, layer)
+        for node in range(size):
+            slot = first + node
+            later = by_flow[slot]
+            now = by_flow[slot] = (1 - chance[slot]) * outlook.persistence * later - by_cavity[slot]
+            by_cavity[slot] = chance[slot] * ((1 - doses[node]) * later - now)
+            by_doses[node] -= chance[slot] * now * old_cavity[slot]
+
+
+@lean_kernel
+def _products_back(outlook: Outlook, tape: Tape, step: int) -> None:
+    """Leave in `dual` the derivative by the factor that all of a node's products share."""
+    silent, product, dual = tape.silent[step], tape.product, tape.dual
+    _fill(product, 1.0)
+    for layer in range(len(outlook.layers) - 1):
+        first, size = _span(outlook, layer)
+        for node in range(size):
+            slot = first + node
+            so_far, weighted, factor = product[node], dual[node], silent[slot]
+            tape.prefix[slot], tape.prefix_dual[slot] = so_far, weighted
+            dual[node] = weighted * factor + tape.by_cavity[slot] * so_far
+            product[node] = so_far * factor
+
+
+@lean_kernel
+def _silence_back(outlook: Outlook, tape: Tape, step: int) -> None:
+    silent, suffix, dual = tape.silent[step], tape.product, tape.dual
+    untouched, spared = tape.untouched[step], outlook.spared[step]
+    for node in range(len(dual)):
+        suffix[node], dual[node] = untouched[node] * spared[node], 0.0
+    for layer in range(len(outlook.layers) - 2, -1, -1):
+        first, size = _span(outlook, layer)
+        for node in range(size):
+            slot = first + node
+            so_far, weighted, factor = suffix[node], dual[node], silent[slot]
+            tape.by_silent[slot] += tape.prefix_dual[slot] * so_far + tape.prefix[slot] * weighted
+            dual[node] = weighted * factor + tape.by_cavity[slot] * so_far
+            suffix[node] = so_far * factor
+
+
+@lean_kernel
+def _span(outlook: Outlook, layer: int) -> tuple[np.uint64, np.uint64]:
+    """A layer's first slot and size, unsigned to spare numba's test for negative indices."""
+    first = np.uint64(outlook.layers[layer])
+    return first, np.uint64(outlook.layers[layer + 1]) - first
+
+
+@lean_kernel
+def _fill(row: FloatArray, value: float) -> None:
+    for i in range(len(row)):
+        row[i] = value

@@ -1,11 +1,15 @@
 """What message passing predicts for a plan, from a problem's start."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from epigym.envs.sir_problem import SIRProblem
-from epigym.support.arrays import FloatArray
+from epigym.support.arrays import FloatArray, IntArray
 from epigym.support.errors import EpigymError
+from epigym.support.jit import lean_kernel
 from epigym_baselines.dmp.outlook import Outlook, outlook_of
 from epigym_baselines.dmp.passes import Tape, backward, forward, new_tape
 
@@ -18,9 +22,9 @@ def marginals(
     `seeding` (ν) and `doses` (μ) have a row per step, and missing rows are zeros. They are taken
     as given, whatever the budget. The result is exact on trees.
     """
-    outlook, tape = _run(problem, seeding, doses)
-    infected = np.ones((problem.n_steps + 1, problem.network.n_nodes))
-    infected[:, outlook.nodes] = tape.infected.clip(0, 1)
+    with _run(problem, seeding, doses) as (outlook, tape):
+        infected = np.ones((problem.n_steps + 1, problem.network.n_nodes))
+        infected[:, outlook.nodes] = tape.infected.clip(0, 1)
     return infected
 
 
@@ -28,30 +32,61 @@ def gradient(
     problem: SIRProblem, *, seeding: ArrayLike | None = None, doses: ArrayLike | None = None
 ) -> tuple[FloatArray, FloatArray]:
     """The derivatives of the predicted objective by `seeding` and by `doses`, a row per step."""
-    outlook, tape = _run(problem, seeding, doses)
-    backward(outlook, tape)
-    slopes = np.zeros((2, problem.n_steps, problem.network.n_nodes))
-    slopes[:, :, outlook.nodes] = tape.by_seeding, tape.by_doses
-    return slopes[0], slopes[1]
+    with _run(problem, seeding, doses) as (outlook, tape):
+        backward(outlook, tape)
+        shape = problem.n_steps, problem.network.n_nodes
+        by_seeding, by_doses = np.zeros(shape), np.zeros(shape)
+        _scatter(tape.by_seeding, outlook.nodes, by_seeding)
+        _scatter(tape.by_doses, outlook.nodes, by_doses)
+    return by_seeding, by_doses
 
 
+@contextmanager
 def _run(
     problem: SIRProblem, seeding: ArrayLike | None, doses: ArrayLike | None
-) -> tuple[Outlook, Tape]:
+) -> Iterator[tuple[Outlook, Tape]]:
+    """Lend a tape that holds the forward pass. A fresh one costs more than the pass itself."""
     if not isinstance(problem, SIRProblem):
         raise EpigymError("message passing needs a problem of Vaccination-v0 or Seeding-v0")
     if problem.origin.drawn:
         raise EpigymError("message passing needs initial_infected as a list of nodes, not a count")
+    outlook = problem.shared("dmp first outlook", lambda: _first_outlook(problem))
+    idle: list[Tape] = problem.shared("dmp idle tapes", list)
+    # Popping is atomic, so no two threads hold the same tape.
+    try:
+        tape = idle.pop()
+    except IndexError:
+        tape = new_tape(outlook)
+    for name, given, table in (("seeding", seeding, tape.seeding), ("doses", doses, tape.doses)):
+        if given is None:
+            table[:] = 0
+        else:
+            rows = _checked(name, given, problem)
+            _gather(rows, outlook.nodes, table)
+            table[len(rows) :] = 0
+    forward(outlook, tape)
+    yield outlook, tape
+    idle.append(tape)
+
+
+def _first_outlook(problem: SIRProblem) -> Outlook:
     infected = np.zeros(problem.network.n_nodes, bool)
     infected[problem.origin.listed] = True
-    outlook = outlook_of(problem, ~infected, infected, 0, problem.n_steps)
-    tape = new_tape(outlook)
-    for name, given, table in (("seeding", seeding, tape.seeding), ("doses", doses, tape.doses)):
-        if given is not None:
-            rows = _checked(name, given, problem)
-            table[: len(rows)] = rows[:, outlook.nodes]
-    forward(outlook, tape)
-    return outlook, tape
+    return outlook_of(problem, ~infected, infected, 0, problem.n_steps)
+
+
+@lean_kernel
+def _gather(source: FloatArray, nodes: IntArray, table: FloatArray) -> None:
+    for step in range(len(source)):
+        for i in range(len(nodes)):
+            table[step, i] = source[step, np.uint64(nodes[i])]
+
+
+@lean_kernel
+def _scatter(table: FloatArray, nodes: IntArray, target: FloatArray) -> None:
+    for step in range(len(table)):
+        for i in range(len(nodes)):
+            target[step, np.uint64(nodes[i])] = table[step, i]
 
 
 def _checked(name: str, control: ArrayLike, problem: SIRProblem) -> FloatArray:
