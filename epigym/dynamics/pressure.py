@@ -8,9 +8,13 @@ which tightens paired comparisons.
 """
 
 import math
+from typing import Any
 
+import numba
 import numpy as np
+from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from epigym.dynamics.nodes import SUSCEPTIBLE
 from epigym.support import luck
@@ -18,6 +22,7 @@ from epigym.support.arrays import FloatArray, IntArray, frozen
 from epigym.support.jit import lean_kernel
 
 CERTAIN = 40.0  # a hazard above any resistance that 53 random bits can give
+_STAGE, _STRIDE = 1024, np.uint64(16)
 
 
 def summable_unit(largest_sum: float) -> float:
@@ -52,20 +57,49 @@ def press(
     start: IntArray,
     neighbour: IntArray,
     hazard: FloatArray,
-    node: int,
+    nodes: IntArray,
     sign: float,
     pressure: FloatArray,
 ) -> None:
-    """Add or, with `sign` -1, remove a node's pressure. `hazard` is per arc, or one for all."""
-    # Unsigned indices spare numba's test for negative ones.
-    first, end = np.uint64(start[np.uint32(node)]), np.uint64(start[np.uint32(node + 1)])
-    if len(hazard) == 1:
-        change = sign * hazard[0]
-        for arc in range(first, end):
-            pressure[np.uint32(neighbour[arc])] += change
-    else:
-        for arc in range(first, end):
-            pressure[np.uint32(neighbour[arc])] += sign * hazard[arc]
+    """Add or, with `sign` -1, remove some nodes' pressure. `hazard` is per arc, or one for all."""
+    # Where all arcs are alike, rows are first copied end to end in fixed strides. One long loop
+    # over the copies spares a mispredicted branch at the end of each short row.
+    staged, count = _stack_space(), np.uint64(0)
+    for node in nodes:
+        # Unsigned indices spare numba's test for negative ones.
+        first, end = np.uint64(start[np.uint32(node)]), np.uint64(start[np.uint32(node + 1)])
+        if len(hazard) > 1 or end + _STRIDE > len(neighbour):
+            for arc in range(first, end):
+                pressure[np.uint32(neighbour[arc])] += (
+                    sign * hazard[min(arc, np.uint64(len(hazard) - 1))]
+                )
+            continue
+        while first < end:
+            for i in range(_STRIDE):
+                staged[count + i] = neighbour[first + i]
+            count += min(end - first, _STRIDE)
+            first += _STRIDE
+            if count + _STRIDE > _STAGE:
+                _add_to(pressure, staged, count, sign * hazard[0])
+                count = np.uint64(0)
+    if count:
+        _add_to(pressure, staged, count, sign * hazard[0])
+
+
+@lean_kernel
+def _add_to(pressure: FloatArray, nodes: Any, count: Any, change: float) -> None:
+    for i in range(count):
+        pressure[np.uint32(nodes[i])] += change
+
+
+def _typed_stack_space(context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_data_type(numba.int32), size=_STAGE)
+
+    return numba.types.CPointer(numba.int32)(), generate
+
+
+_stack_space: Any = intrinsic(_typed_stack_space)
 
 
 @lean_kernel

@@ -32,6 +32,7 @@ class State(NamedTuple):
     pressure: FloatArray
     due: IntArray  # the day on which an active case moves on
     active: IntArray  # the list of active cases
+    moving: IntArray  # scratch for two lists of nodes
     counts: IntArray
     intensity: FloatArray
     exerted: FloatArray  # per arc: the hazard of an infectious node under distancing
@@ -47,6 +48,7 @@ def new_state(batch: int, n_nodes: int, n_arcs: int, n_units: int, curve_days: i
         pressure=np.zeros(shape),
         due=np.zeros(shape, np.int32),
         active=np.zeros(shape, np.int32),
+        moving=np.zeros((batch, 2, n_nodes), np.int32),
         counts=np.zeros((batch, 4), np.int64),
         intensity=np.zeros((batch, n_units)),
         exerted=np.zeros((batch, n_arcs)),
@@ -69,6 +71,7 @@ def settle(process: Process, state: State, row: int, key: int) -> None:
             state.active[row, counts[_ACTIVE]] = node
             counts[_ACTIVE] += 1
             _enter(process, state, row, node, status[node], key, day)
+    _renew_pressure(process, state, row)
     _record(state, row, day)
 
 
@@ -84,10 +87,17 @@ def distance(process: Process, state: State, row: int, allocation: FloatArray) -
     for unit in range(len(allocation)):
         intensity[unit] = allocation[unit]
     state.counts[row, _DISTANCED] = distanced
-    state.pressure[row].fill(0.0)
+    _renew_pressure(process, state, row)
+
+
+@lean_kernel
+def _renew_pressure(process: Process, state: State, row: int) -> None:
+    infectious, count = state.moving[row, 0], 0
     for node in state.active[row, : state.counts[row, _ACTIVE]]:
-        if state.status[row, node] == INFECTED:
-            _exert(process, state, row, node, 1.0)
+        infectious[count] = node
+        count += state.status[row, node] == INFECTED
+    state.pressure[row].fill(0.0)
+    _exert(process, state, row, infectious[:count], 1.0)
 
 
 @lean_kernel
@@ -100,6 +110,7 @@ def advance(process: Process, state: State, row: int, key: int) -> bool:
         state.due[row],
     )
     day = int(state.totals[row, DAYS])
+    onsets, recoveries = state.moving[row, 0], state.moving[row, 1]
     until = min(day + process.interval, process.horizon)
     while day < until and _alive(process, counts):
         day += 1
@@ -109,19 +120,21 @@ def advance(process: Process, state: State, row: int, key: int) -> bool:
         for node in active[earlier : earlier + fresh]:
             state.resistance[row, node] = np.inf
             _enter(process, state, row, node, EXPOSED, key, day)
-        kept = 0
+        kept = starting = ending = 0
         for node in active[: earlier + fresh]:
-            active[kept] = node
-            kept += 1
-            if due[np.uint32(node)] != day:
-                continue
-            if status[node] == EXPOSED:
-                _enter(process, state, row, node, INFECTED, key, day)
-            else:
-                status[node] = RECOVERED
-                _exert(process, state, row, node, -1.0)
-                counts[_INFECTIOUS] -= 1
-                kept -= 1
+            # Sorting without branches: every list is written to, and only one grows.
+            moves, exposed = due[np.uint32(node)] == day, status[np.uint32(node)] == EXPOSED
+            active[kept] = onsets[starting] = recoveries[ending] = node
+            kept += exposed | (not moves)
+            starting += moves & exposed
+            ending += moves & (not exposed)
+        for node in onsets[:starting]:
+            _enter(process, state, row, node, INFECTED, key, day)
+        for node in recoveries[:ending]:
+            status[node] = RECOVERED
+        _exert(process, state, row, onsets[:starting], 1.0)
+        _exert(process, state, row, recoveries[:ending], -1.0)
+        counts[_INFECTIOUS] -= ending
         counts[_ACTIVE] = kept
         counts[_REACHED] += fresh
         _record(state, row, day)
@@ -155,20 +168,21 @@ def _enter(
     else:
         stay = luck.steps_until(process.recovery, luck.stream(key, luck.RECOVERY, 0), node)
         state.counts[row, _INFECTIOUS] += 1
-        _exert(process, state, row, node, 1.0)
     state.due[row, node] = day + stay
 
 
 @lean_kernel
-def _exert(process: Process, state: State, row: int, node: int, sign: float) -> None:
-    """Add or, with `sign` -1, remove a node's pressure on its neighbours."""
-    contacts, pressure = process.contacts, state.pressure[row]
-    if not state.counts[row, _DISTANCED]:
-        press(contacts.start, contacts.neighbour, process.hazard, node, sign, pressure)
-        return
-    if sign > 0:
-        _weaken(process, state.intensity[row], node, state.exerted[row])
-    press(contacts.start, contacts.neighbour, state.exerted[row], node, sign, pressure)
+def _exert(process: Process, state: State, row: int, nodes: IntArray, sign: float) -> None:
+    """Add or, with `sign` -1, remove some nodes' pressure on their neighbours."""
+    distanced = state.counts[row, _DISTANCED]
+    if distanced and sign > 0:
+        for node in nodes:
+            _weaken(process, state.intensity[row], node, state.exerted[row])
+    start, neighbour = process.contacts.start, process.contacts.neighbour
+    if distanced:
+        press(start, neighbour, state.exerted[row], nodes, sign, state.pressure[row])
+    else:
+        press(start, neighbour, process.hazard, nodes, sign, state.pressure[row])
 
 
 @lean_kernel

@@ -84,18 +84,21 @@ def advance(
     gained = wear(resistance, state.pressure[row], changed)
     state.totals[row, 0] += _infect(process, state, row, changed[:gained], key, step + 1)
     if process.recovery > 0:
+        lost = 0
         for node in range(len(status)):
-            if status[node] == INFECTED and state.recovers_at[row, node] == step + 1:
-                status[node] = RECOVERED
-                gained -= 1
-                press(
-                    process.start,
-                    process.neighbour,
-                    process.hazard,
-                    node,
-                    -1.0,
-                    state.pressure[row],
-                )
+            changed[lost] = node
+            lost += (status[node] == INFECTED) & (state.recovers_at[row, node] == step + 1)
+        for node in changed[:lost]:
+            status[node] = RECOVERED
+        press(
+            process.start,
+            process.neighbour,
+            process.hazard,
+            changed[:lost],
+            -1.0,
+            state.pressure[row],
+        )
+        gained -= lost
     n_nodes = len(status)
     state.curve[row, step + 1] = (round(state.curve[row, step] * n_nodes) + gained) / n_nodes
 
@@ -109,7 +112,7 @@ def _infect(process: Process, state: State, row: int, nodes: IntArray, key: int,
         place = np.uint32(node)
         status[place], resistance[place] = INFECTED, np.inf
         on_time += step <= process.deadline[place]
-        press(process.start, process.neighbour, process.hazard, node, 1.0, pressure)
+    press(process.start, process.neighbour, process.hazard, nodes, 1.0, pressure)
     if process.recovery > 0:
         draws = luck.stream(key, luck.RECOVERY, 0)
         for node in nodes:

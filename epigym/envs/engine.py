@@ -155,7 +155,9 @@ class Engine:
         self._allocation_shape = (batch, problem.action_size)
         work = batch * problem.work_per_step // _ENTRIES_PER_THREAD
         parts = max(1, min(thread_count(), batch, work))
-        self._cuts = [batch * part // parts for part in range(parts + 1)]
+        # This thread takes a little more than its share, since the others start late.
+        lead = min(_ENTRIES_PER_THREAD // max(problem.work_per_step, 1), batch // 4) * (parts > 1)
+        self._cuts = [0, *(lead + (batch - lead) * part // parts for part in range(1, parts + 1))]
         self._drive = self._entry_point()
 
     def _entry_point(self) -> Any:

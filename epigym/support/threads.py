@@ -4,7 +4,10 @@ numba's own `parallel=True` is avoided: under OpenMP it kills forked workers and
 torch's thread count.
 """
 
+import contextlib
+import ctypes
 import os
+import sys
 import threading
 from collections.abc import Callable
 from queue import SimpleQueue
@@ -17,6 +20,10 @@ T = TypeVar("T")
 
 _jobs: SimpleQueue[tuple[Callable[[int], Any], int, SimpleQueue[Any]]] = SimpleQueue()
 _workers: list[threading.Thread] = []
+_avoided = (-1, 0)
+_current_core = (
+    getattr(ctypes.PyDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
+)
 
 
 def thread_count() -> int:
@@ -35,6 +42,7 @@ def in_parallel(work: Callable[[int], T], parts: int) -> list[T]:
     while len(_workers) < parts - 1:
         _workers.append(threading.Thread(target=_serve, args=(_jobs,), daemon=True))
         _workers[-1].start()
+    _leave_this_core()
     answers: SimpleQueue[Any] = SimpleQueue()
     for part in range(1, parts):
         _jobs.put((work, part, answers))
@@ -66,6 +74,20 @@ def parallel_map(work: Callable[[int], T], count: int) -> list[T]:
     return [results[index] for index in range(count)]
 
 
+def _leave_this_core() -> None:
+    """Keep the workers off the caller's core.
+
+    In a virtual machine Linux tends to wake a thread on the core that woke it, where it would
+    wait for the caller to finish.
+    """
+    global _avoided
+    if _current_core and (wanted := (_current_core(), len(_workers))) != _avoided:
+        _avoided, allowed = wanted, os.sched_getaffinity(0)
+        for worker in _workers:
+            with contextlib.suppress(OSError):
+                os.sched_setaffinity(worker.native_id or 0, allowed - {wanted[0]} or allowed)
+
+
 def _serve(jobs: SimpleQueue[tuple[Callable[[int], Any], int, SimpleQueue[Any]]]) -> None:
     # A bare queue hands over work several times faster than a ThreadPoolExecutor's futures.
     while True:
@@ -79,8 +101,8 @@ def _serve(jobs: SimpleQueue[tuple[Callable[[int], Any], int, SimpleQueue[Any]]]
 
 def _forget_workers() -> None:
     """Threads do not survive a fork."""
-    global _jobs
-    _jobs = SimpleQueue()
+    global _jobs, _avoided
+    _jobs, _avoided = SimpleQueue(), (-1, 0)
     _workers.clear()
 
 
