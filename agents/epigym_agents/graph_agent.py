@@ -32,5 +32,5 @@ class GraphAgent(Policy[Problem]):
         # A matrix product's last bits depend on the batch size, and must not decide a tie.
         scores = np.round(scores.astype(float), 4)
         return self.view.action(
-            scores, obs, self.ranking and self.view.ranks, self.seeds, self.step
+            scores, obs, self.ranking, self.seeds, self.step
         )

@@ -55,15 +55,23 @@ def load_policy(problem: Problem, path: Path) -> Policy[Problem]:
         raise EpigymError(f"{path} does not hold the agent it describes: {error}") from error
 
 
-def shipped(problem: Problem, *, weights: str | None = None) -> Policy[Problem]:
-    """The policy `ppo-graph`. `weights` names another shipped set than the task's own."""
-    names = [path.stem for path in SHIPPED.glob("*.safetensors")]
+def shipped(problem: Problem, *, weights: str | None = None, seed: int | None = None) -> Policy[Problem]:
+    """The policy `ppo-graph`: the task's shipped agent.
+
+    `weights` names another shipped set. `seed` picks a training seed other than the one that
+    validated best.
+    """
+    names = sorted(path.stem for path in SHIPPED.glob("*.toml"))
     family = problem.task.rpartition("-v")[0].lower()
     own = [name for name in names if name.replace("-", "") == family]
     if weights is None and not own:
         raise EpigymError(f"no agent is shipped for {problem.task}; see `epigym train`")
     name = own[0] if weights is None else checks.choice("weights", weights, names)
-    return load_policy(problem, SHIPPED / f"{name}.safetensors")
+    paths = sorted(SHIPPED.glob(f"{name}-seed-*.safetensors"))
+    if seed is not None:
+        return load_policy(problem, paths[checks.whole("seed", seed, 0, len(paths) - 1)])
+    pick = max if problem.maximize else min
+    return load_policy(problem, pick(paths, key=lambda p: checkpoints.load(p)[1]["validation"]))
 
 
 def build_policy(

@@ -49,7 +49,7 @@ def method_of(policy: str) -> str:
 
 
 def anchors(results: Results) -> tuple[FloatArray, FloatArray] | None:
-    """One scenario's objectives under `random` and its reference, if it has both and they differ."""
+    """A scenario's objectives under `random` and its reference, if it has both and they differ."""
     sound = {result.policy: result for result in results if not result.error}
     random = sound.get("random")
     reference = sound.get(random.scenario["reference"]) if random else None

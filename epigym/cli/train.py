@@ -36,19 +36,16 @@ def train(
 
 
 def demo(
-    episodes: Annotated[int, typer.Option(help="Episodes for each policy.")] = 500,
+    episodes: Annotated[int, typer.Option(help="Episodes for each policy.")] = 1000,
 ) -> None:
     """Show a leaderboard of the vaccination planners and a trained agent. Needs no download."""
-    import tempfile
-
     from epigym.benchmark.evaluation import evaluate
     from epigym.benchmark.tables import print_boards
+    from epigym.policies.registry import can_load
 
-    training = require("epigym_agents.training", "agents")
     scenario = options.one_scenario("vaccination-karate", {})
-    with tempfile.TemporaryDirectory() as folder:
-        agent = training.train(
-            training.configure(scenario.name, {}, {"steps": 200_000, "sampling": "ranking"}), folder
-        )
-        policies = {name: name for name in scenario.policies} | {"ppo (just trained)": agent}
-        print_boards(options.console(), evaluate(scenario, policies, episodes=episodes))
+    names = ["none", "random", "degree", "greedy", "dmp-planned", "dmp-greedy", "dmp-optimal"]
+    names += ["ppo-graph"] * can_load("ppo-graph", scenario.task)
+    print("The first run compiles the kernels, which takes under a minute.\n")
+    print_boards(options.console(), evaluate(scenario, names, episodes=episodes))
+    print("Next: epigym bench Vaccination --network YOUR_FILE")

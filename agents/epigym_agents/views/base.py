@@ -52,7 +52,7 @@ class View(Generic[P]):
         self, scores: FloatArray, obs: Observation, ranking: bool, seeds: IntArray, step: int
     ) -> FloatArray:
         """The request that scores stand for: their order, or else their values."""
-        if ranking:
+        if ranking and self.ranks:
             return spend_in_order(self.problem, obs, scores, seeds, step)
         return np.clip(scores, -1, 1)
 
