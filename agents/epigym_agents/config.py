@@ -99,7 +99,9 @@ class Config:
         for i, graph_seed in enumerate(training_seeds(seed, self.graphs)):
             chosen = {name: self.vary[name][column[i]] for name, column in columns.items()}
             drawn.append(
-                self.scenario.changed(arguments_from_table(chosen, Path())).problem.sampled(graph_seed).replace(sampler=None)
+                self.scenario.changed(arguments_from_table(chosen, Path()))
+                .problem.sampled(graph_seed)
+                .replace(sampler=None)
             )
         return drawn
 

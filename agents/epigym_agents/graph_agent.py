@@ -31,6 +31,4 @@ class GraphAgent(Policy[Problem]):
             scores: FloatArray = self.scorer(self.graph, nodes, edges)[0].numpy()
         # A matrix product's last bits depend on the batch size, and must not decide a tie.
         scores = np.round(scores.astype(float), 4)
-        return self.view.action(
-            scores, obs, self.ranking, self.seeds, self.step
-        )
+        return self.view.action(scores, obs, self.ranking, self.seeds, self.step)

@@ -55,7 +55,9 @@ def load_policy(problem: Problem, path: Path) -> Policy[Problem]:
         raise EpigymError(f"{path} does not hold the agent it describes: {error}") from error
 
 
-def shipped(problem: Problem, *, weights: str | None = None, seed: int | None = None) -> Policy[Problem]:
+def shipped(
+    problem: Problem, *, weights: str | None = None, seed: int | None = None
+) -> Policy[Problem]:
     """The policy `ppo-graph`: the task's shipped agent.
 
     `weights` names another shipped set. `seed` picks a training seed other than the one that

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from epigym.envs.metapopulation import Metapopulation
 from epigym.support.arrays import FloatArray, Observation
@@ -33,33 +34,40 @@ class DistancingView(View[Any]):
         total = np.bincount(network.outgoing.edge, self.matrix.data, network.n_edges)
         return (total / (1 if network.directed else 2)).astype(np.float32)
 
-    def _outlook(self, obs: Observation) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        """The active cases, the budget's share, and the outlook were the budget spread evenly."""
-        active = obs["exposed"] + obs["infected"]
-        share = np.minimum(self.problem.budgets(obs)[:, None] / max(self.problem.n_units, 1), 1)
-        damping = (1 - self.problem.reduction * share).astype(np.float32)
-        return (
-            active,
-            share,
-            *reach_and_value(self, active, obs["susceptible"], self._worth, damping),
+    @cached_property
+    def _sheltered(self) -> csr_array[Any]:
+        """The strengths if the first budget went to the contacts of the least connected."""
+        problem, matrix = self.problem, self.matrix.copy()
+        weaker = (
+            self.reach[problem.network.edges].min(axis=1).round(4)[problem.network.outgoing.edge]
         )
+        if len(weaker):
+            share = min(problem.amounts[0] / problem.n_units, 1)
+            matrix.data *= 1 - problem.reduction * (weaker <= np.quantile(weaker, share))
+        return matrix
 
     def node_features(self, obs: Observation) -> list[Any]:
-        active, share, reached, value = self._outlook(obs)
+        active, susceptible = obs["exposed"] + obs["infected"], obs["susceptible"]
+        share = np.minimum(self.problem.budgets(obs)[:, None] / max(self.problem.n_units, 1), 1)
+        damping = (1 - self.problem.reduction * share).astype(np.float32)
+        evenly = reach_and_value(self.matrix, active, susceptible, self._worth, damping)
+        sheltered = reach_and_value(self._sheltered, active, susceptible, self._worth)
+        size = np.log(0.05 + self.reach)
         return [
-            obs["susceptible"],
+            susceptible,
             relative(active),
             share,
-            np.log(0.05 + self.reach),
+            size - size.mean(),
             np.log(0.05 + self._worth) / 2,
-            np.log1p(self.downstream(self._worth[None] * obs["susceptible"])),
             np.log1p(self.upstream(relative(active))),
-            reached,
-            np.sqrt(relative(value)),
+            evenly[0],
+            np.sqrt(relative(evenly[1])),
+            sheltered[0],
+            np.sqrt(relative(sheltered[1])),
         ]
 
     def edge_features(self, obs: Observation, nodes: list[Any]) -> list[Any]:
-        susceptible, active, _, size, worth, _, _, reached, value = nodes
+        susceptible, active, _, size, worth, _, *outlooks = nodes
         first, second = self.problem.network.edges.T
         strength = self._edge_strengths
 
@@ -70,12 +78,13 @@ class DistancingView(View[Any]):
             return np.asarray(flow * strength)
 
         return [
-            np.log(0.01 + strength),
+            np.log(0.01 + relative(strength)),
             np.minimum(size[first], size[second]),
             np.maximum(size[first], size[second]),
             np.minimum(worth[first], worth[second]),
             np.maximum(worth[first], worth[second]),
             relative(across(active, susceptible)),
             np.minimum(susceptible[:, first], susceptible[:, second]),
-            np.log(1e-4 + relative(across(reached, value**2))) / 4,
+            np.log(1e-4 + relative(across(outlooks[0], outlooks[1] ** 2))) / 4,
+            np.log(1e-4 + relative(across(outlooks[2], outlooks[3] ** 2))) / 4,
         ]

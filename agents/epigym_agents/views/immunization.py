@@ -40,6 +40,6 @@ class ImmunizationView(View[Immunization]):
             self.downstream(1 / (0.5 + self.reach[None])) / 2,
         ]
         for damping in (0.3, 0.8):
-            reached, value = reach_and_value(self, spark, 1.0, loss, damping)
+            reached, value = reach_and_value(self.matrix, spark, 1.0, loss, damping)
             features += [reached, np.log1p(reached * (loss + damping * self.downstream(value)))]
         return features

@@ -3,23 +3,25 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from epigym.support.arrays import FloatArray
-from epigym_agents.views.base import View
+
+_ROUNDS = 8
 
 
 def reach_and_value(
-    view: View[Any], spark: FloatArray, open_to: Any, worth: Any, damping: Any, rounds: int = 8
+    matrix: csr_array[Any], spark: FloatArray, open_to: Any, worth: Any, damping: Any = 1
 ) -> tuple[FloatArray, FloatArray]:
     """A few rounds of z = 1 - (1 - spark) exp(-damping x pressure), from above, and its adjoint.
 
     Returns z, and the loss that one more unit of pressure on each node would cause.
     """
-    reached = np.ones_like(spark)
-    for _ in range(rounds):
-        escape = open_to * (1 - spark) * np.exp(-damping * view.upstream(reached))
+    reached, incoming = np.ones_like(spark), matrix.T
+    for _ in range(_ROUNDS):
+        escape = open_to * (1 - spark) * np.exp(-damping * (incoming @ reached.T).T)
         reached = np.maximum(open_to - escape, spark)
     value = escape * worth
-    for _ in range(rounds // 2):
-        value = escape * (worth + damping * view.downstream(value))
+    for _ in range(_ROUNDS // 2):
+        value = escape * (worth + damping * (matrix @ value.T).T)
     return reached, value

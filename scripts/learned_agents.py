@@ -1,0 +1,118 @@
+"""Remake the shipped agents, and measure them against the planners."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import Run, main, print_table
+from matplotlib.figure import Figure
+
+import epigym
+from epigym.benchmark.statistics import mean_interval
+from epigym.benchmark.tables import duration
+from epigym_agents import checkpoints
+from epigym_agents.loading import SHIPPED
+from epigym_agents.training import configure, train
+
+RUNS = Path("runs")
+FLAT = sorted(Path(__file__).with_name("configs").glob("*.toml"))
+SEEDS = range(3)
+SPREAD = {"transmission": 0.2, "budget": 10, "initial_infected": 10}
+# The scenario, changes to it, its episodes, the agents' weights, and their rivals.
+TARGETS: list[tuple[str, dict[str, Any], int, str, list[str]]] = [
+    ("vaccination-us-hubs", {}, 10_000, "vaccination-us-hubs", ["dmp-optimal"]),
+    ("competitive-sis-random", {}, 500, "competitive-sis", ["glrie", "lrie", "mcm"]),
+    ("distancing-portland", {}, 30, "distancing", ["gradient", "local-flow"]),
+    ("Vaccination", SPREAD | {"network": "power-grid"}, 100, "vaccination", ["greedy"]),
+    ("Vaccination", SPREAD | {"network": "ca-grqc"}, 100, "vaccination", ["greedy"]),
+]
+
+
+def remake(run: Run) -> None:
+    """Train every config into runs/, and copy the graph agents over the shipped ones."""
+    for path in [] if run.quick else [*sorted(SHIPPED.glob("*.toml")), *FLAT]:
+        train(configure(str(path), {}, {}), RUNS / path.stem, jobs=2)
+        for seed in SEEDS if path.parent == SHIPPED else ():
+            shutil.copy(trained(path.stem, seed), SHIPPED / f"{path.stem}-seed-{seed}.safetensors")
+
+
+def trained(name: str, seed: int) -> Path:
+    return RUNS / name / f"seed-{seed}" / checkpoints.AGENT_FILE
+
+
+def targets(run: Run) -> None:
+    header = ["Scenario", "Planner", "Its mean", *(f"Agent {seed} less planner" for seed in SEEDS)]
+    rows = (row for target in TARGETS for row in _compare(run, *target))
+    print_table([*header, "Per decision: planner, agent"], rows)
+
+
+def _compare(
+    run: Run, scenario: str, changes: dict[str, Any], episodes: int, weights: str, rivals: list[str]
+) -> list[list[str]]:
+    agents = [f"ppo-graph(weights={weights}, seed={seed})" for seed in SEEDS]
+    count = 10 if run.quick else episodes
+    results = epigym.evaluate(
+        scenario, [*rivals, *agents], episodes=count, out="results/agents", **changes
+    )
+    rows = []
+    for rival in map(results.__getitem__, rivals):
+        digits = 3 if rival.mean < 1 else 2 if rival.mean < 100 else 0
+        gaps = [mean_interval(results[agent].objective - rival.objective) for agent in agents]
+        times = (rival.seconds_per_decision, results[agents[0]].seconds_per_decision)
+        rows.append(
+            [
+                f"{changes.get('network', scenario)} ({count:,})",
+                f"`{rival.policy}`",
+                f"{rival.mean:.{digits}f}",
+                *(f"{gap:+.{digits}f} ± {gap - low:.{digits}f}" for gap, low, _ in gaps),
+                ", ".join(map(duration, times)),
+            ]
+        )
+    return rows
+
+
+def flat(run: Run) -> None:
+    """The stock agents are not shipped, so this needs the runs of `remake`."""
+    rows = []
+    for name in (path.stem for path in FLAT if trained(path.stem, 0).exists()):
+        policies = {str(seed): trained(name, seed) for seed in SEEDS}
+        means = [
+            mean_interval(r.objective) for r in epigym.evaluate("vaccination-us-hubs", policies)
+        ]
+        rows.append([name, *(f"{mean:.2f} ± {mean - low:.2f}" for mean, low, _ in means)])
+    print_table(["Agent", *(f"Seed {seed}" for seed in SEEDS)], rows)
+
+
+def curves(run: Run) -> None:
+    runs = {
+        p.stem: sorted(SHIPPED.glob(f"{p.stem}-seed-*")) for p in sorted(SHIPPED.glob("*.toml"))
+    }
+    runs |= {
+        p.stem: [trained(p.stem, s) for s in SEEDS] for p in FLAT if trained(p.stem, 0).exists()
+    }
+    figure, rows = Figure(figsize=(13, 5.2), layout="constrained"), []
+    for place, (name, paths) in enumerate(runs.items(), 1):
+        axes, records = figure.add_subplot(2, 5, place), [checkpoints.load(p)[1] for p in paths]
+        for record in records:
+            points = np.array([(p["steps"] / 1000, p["validation"]) for p in record["history"]])
+            axes.plot(*points.T, marker=".", label=f"seed {record['training_seed']}")
+        axes.set(title=name, xlabel="thousands of steps")
+        axes.ticklabel_format(useOffset=False)
+        longest = max(record["history"][-1]["seconds"] for record in records)
+        rows.append(
+            [
+                f"`{name}`",
+                records[0]["config"]["method"],
+                records[0]["learned_from"],
+                f"{longest / 60:.1f}",
+            ]
+        )
+    figure.axes[0].legend()
+    figure.supylabel("objective on the validation seeds", fontsize="medium")
+    run.save(figure, "learning-curves")
+    print_table(["Config", "Method", "Learned from", "Minutes per seed"], rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, {"remake": remake, "targets": targets, "flat": flat, "curves": curves})

@@ -1,0 +1,100 @@
+import itertools
+
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import PPO
+
+import epigym
+from epigym.envs.engine import Engine
+from epigym.envs.registry import TASKS, make_problem
+from epigym_agents import GraphPolicy, GraphVecEnv
+from epigym_agents.graph_env import feature_counts
+from epigym_agents.sampling import Ranking
+from epigym_agents.scorer import Scorer, graph_of
+from epigym_agents.views import view_of
+from tests.helpers import assert_mean, make
+
+every_task = pytest.mark.parametrize("task", list(TASKS))
+
+
+def random_scorer(view):
+    torch.manual_seed(0)
+    scorer = Scorer(*feature_counts(view), width=8, rounds=2)
+    for weights in scorer.parameters():
+        torch.nn.init.normal_(weights, std=0.3)
+    return scorer
+
+
+# MCM's order, a feature of competitive SIS, comes from a search that depends on the numbering.
+@pytest.mark.parametrize("task", [task for task in TASKS if task != "CompetitiveSIS-v0"])
+def test_scores_follow_a_relabelling(task):
+    network, rng = (
+        epigym.load_network("geometric", n_nodes=25, mean_degree=6),
+        np.random.default_rng(0),
+    )
+    nodes, edges = rng.permutation(25), rng.permutation(network.n_edges)
+    shuffled = network.subnetwork(nodes)
+    shuffled = shuffled.replace(edges=shuffled.edges[edges, ::-1])
+    start = {} if task == "Immunization-v0" else {"initial_infected": [3, 8]}
+    scores = []
+    for graph in (network, shuffled):
+        problem = make_problem(task, network=graph, **start)
+        view, engine = view_of(problem), Engine(problem)
+        features = map(torch.from_numpy, view.features(engine.observation(engine.reset([0]))))
+        scores.append(random_scorer(view)(graph_of(view), *features)[0][0].detach())
+    np.testing.assert_allclose(
+        scores[0][edges if problem.on_edges else nodes], scores[1], atol=1e-4
+    )
+    assert scores[0].std() > 0.01
+
+
+def test_sparse_messages_have_the_gradient_of_dense_ones():
+    view = view_of(
+        make_problem("Vaccination", network=epigym.Network([(0, 1), (1, 2), (0, 2)], directed=True))
+    )
+    graph, scorer = graph_of(view), random_scorer(view).double()
+    graph = graph._replace(messages=graph.messages.double(), transposed=graph.transposed.double())
+    nodes = torch.rand(2, 3, scorer.shape["node_features"], dtype=torch.double, requires_grad=True)
+    assert torch.autograd.gradcheck(lambda x: scorer(graph, x, x)[0], nodes)
+
+
+def test_rankings_are_drawn_without_replacement_with_the_stated_probability():
+    torch.manual_seed(0)
+    scores, count = torch.tensor([0.0, 1.0, 5.0, -0.5]), 20_000
+    eligible = torch.tensor([True, True, False, True])
+    ranking = Ranking(scores.expand(count, 4), eligible.expand(count, 4), torch.full((count, 1), 2))
+    draws = ranking.sample(deterministic=False)
+    assert ((draws > 0).sum(1) == 2).all() and not draws[:, 2].any()
+    weights = scores.exp() * eligible
+    for first, second in itertools.permutations([0, 1, 3], 2):
+        drawn = (draws[:, first] == 1) & (draws[:, second] == 0.5)
+        chance = weights[first] / weights.sum() * weights[second] / (weights.sum() - weights[first])
+        assert_mean(drawn.numpy(), float(chance))
+        np.testing.assert_allclose(ranking.log_prob(draws)[drawn].exp(), chance, rtol=1e-4)
+
+
+def test_a_ranking_with_nothing_eligible_is_empty_and_certain():
+    ranking = Ranking(torch.zeros(1, 3), torch.zeros(1, 3, dtype=bool), torch.full((1, 1), 2))
+    draw = ranking.sample(deterministic=False)
+    assert not draw.any() and ranking.log_prob(draw) == 0
+
+
+@every_task
+def test_ppo_trains_the_graph_policy_on_every_task_and_several_graphs(task):
+    graphs = [f"geometric(n_nodes=20, mean_degree=5, seed={seed})" for seed in (0, 1)]
+    envs = GraphVecEnv([make(task, network=graph) for graph in graphs], num_envs=4)
+    model = PPO(
+        GraphPolicy, envs, policy_kwargs=envs.policy_kwargs, n_steps=4, batch_size=8, seed=0
+    )
+    weights = model.learn(16).policy.scorer.direct.weight
+    assert weights.isfinite().all() and weights.any()
+
+
+@every_task
+def test_the_shipped_agent_beats_random(task):
+    results = epigym.evaluate(task, ["random", "ppo-graph"], episodes=20)
+    gain = results["ppo-graph"].objective - results["random"].objective
+    gain *= 1 if results["random"].scenario["maximize"] else -1
+    assert gain.mean() > 3 * gain.std() / np.sqrt(20)
+    assert "ppo-graph learned from" in str(results)
