@@ -1,0 +1,57 @@
+"""Results as a web page, and as Markdown, CSV and LaTeX."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from epigym.benchmark.report import markup, numbers, page
+from epigym.benchmark.results import Results
+from epigym.benchmark.tables import Board, boards
+from epigym.support.errors import EpigymError, unknown
+from epigym.support.files import PathLike, write_atomically
+
+FORMATS = ("html", "markdown", "csv", "latex")
+
+
+def write_report(
+    results: Results, out: PathLike, formats: str | Iterable[str] = FORMATS
+) -> list[Path]:
+    """Write a leaderboard into the folder `out`, and return the files written.
+
+    Args:
+        results: What `evaluate` or `load_results` gave.
+        out: The folder. An earlier report in it is replaced.
+        formats: Any of "html" (report.html), "markdown" (report.md), "csv" (report.csv and
+            episodes.csv) and "latex" (report.tex).
+    """
+    wanted = [name.lower() for name in ([formats] if isinstance(formats, str) else formats)]
+    for name in wanted:
+        if name not in FORMATS:
+            raise unknown("format", name, FORMATS)
+    if not len(results):
+        raise EpigymError("there are no results to report")
+    tables = _overall_first(results) if set(wanted) - {"csv"} else []
+    files = {}
+    if "html" in wanted:
+        files["report.html"] = page.render(results, tables)
+    if "markdown" in wanted:
+        files["report.md"] = markup.markdown(tables)
+    if "csv" in wanted:
+        files["report.csv"] = numbers.summary_csv(results)
+        files["episodes.csv"] = numbers.episodes_csv(results)
+    if "latex" in wanted:
+        files["report.tex"] = markup.latex(tables)
+    folder = Path(out).expanduser()
+    for name, text in files.items():
+        # A name taken from a file's path may hold bytes that are not text.
+        write_atomically(folder / name, text.encode(errors="replace"))
+    return [folder / name for name in files]
+
+
+def as_markdown(results: Results) -> str:
+    """The leaderboard's tables, each under a second-level heading, the overall one first."""
+    return markup.markdown(_overall_first(results))
+
+
+def _overall_first(results: Results) -> list[Board]:
+    tables, scenarios = boards(results), len(results.by_scenario())
+    return tables[scenarios:] + tables[:scenarios]

@@ -1,0 +1,71 @@
+"""Tables as Markdown and LaTeX, in which users' text stays text."""
+
+import re
+from collections.abc import Iterable
+
+from epigym.benchmark.tables import Board
+
+_MARKDOWN = re.compile(r"[\\`*_\[\]<>|~&$#@]|:(?=\S)|(?<=www)\.")
+_LIST_MARK = re.compile(r"^(\d*)([.)+-])(?=[\s-]|$)")
+_LATEX = str.maketrans(
+    {sign: f"\\{sign}" for sign in "&%$#_{}"}
+    # A row's first bracket or star would be read as an option of the line break before it.
+    | {sign: f"{{{sign}}}" for sign in "[]*"}
+    | {
+        sign: f"\\text{name}{{}}"
+        for sign, name in {
+            "\\": "backslash",
+            "~": "asciitilde",
+            "^": "asciicircum",
+            "`": "asciigrave",
+            "'": "quotesingle",
+            '"': "quotedbl",
+            "<": "less",
+            ">": "greater",
+            "|": "bar",
+            "±": "pm",
+            "µ": "mu",
+        }.items()
+    }
+)
+
+
+def markdown(tables: Iterable[Board]) -> str:
+    blocks = []
+    for board in tables:
+        blocks.append(f"## {_markdown(board.title)}")
+        if board.rows:
+            rule = [":--", *["--:"] * (len(board.header) - 1)]
+            rows = [board.header, rule, *(map(_markdown, row) for row in board.rows)]
+            blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
+        blocks += [_LIST_MARK.sub(r"\1\\\2", _markdown(note)) for note in board.notes]
+    return "\n\n".join(blocks) + "\n"
+
+
+def latex(tables: Iterable[Board]) -> str:
+    lines = [r"% For \input. Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}."]
+    for board in tables:
+        lines += ["", r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
+        lines.append(rf"\caption{{{_latex(board.title)}}}")
+        if board.rows:
+            header, *rows = (
+                " & ".join(map(_latex, r)) + r" \\" for r in [board.header, *board.rows]
+            )
+            lines += [rf"\begin{{tabular}}{{l{'r' * (len(board.header) - 1)}}}", r"\toprule"]
+            lines += [header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]
+        lines += [rf"\par\smallskip {_latex(note)}" for note in board.notes]
+        lines.append(r"\end{table}")
+    return "\n".join(lines) + "\n"
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text).strip()
+
+
+def _markdown(text: str) -> str:
+    return _MARKDOWN.sub(r"\\\g<0>", _one_line(text))
+
+
+def _latex(text: str) -> str:
+    # Doubled hyphens and commas would be set as one dash or quotation mark.
+    return re.sub(r"([-,])(?=\1)", r"\1{}", _one_line(text).translate(_LATEX))

@@ -1,0 +1,67 @@
+"""The numbers behind the tables, at full precision."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from epigym.benchmark.results import Result, Results
+from epigym.benchmark.scores import Scored, anchors
+from epigym.benchmark.statistics import Standing, standings
+from epigym.support.spreadsheet import as_csv
+
+_SCENARIO = ("task", "network", "objective", "maximize", "episodes", "bound")
+_MEASURES = (
+    *("mean", "mean_low", "mean_high", "behind", "behind_low", "behind_high", "tied"),
+    *("worst_5_percent", "score", "gap", "planning_seconds", "seconds_per_decision"),
+)
+
+
+def measured(group: Results) -> list[tuple[Standing, dict[str, Any]]]:
+    """One scenario's standings, best first, each with its measures by name."""
+    ends, rows = anchors(group), []
+    for standing in standings(group):
+        result = standing.result
+        score = float(Scored(result.objective[None], *ends).scores()[0]) if ends else None
+        values = (*standing.mean, *standing.behind, standing.tied, standing.tail, score)
+        rest = standing.gap, result.planning_seconds, result.seconds_per_decision
+        rows.append((standing, dict(zip(_MEASURES, (*values, *rest), strict=True))))
+    return rows
+
+
+def summary_csv(results: Results) -> str:
+    """A row for each policy on each scenario. One that failed has its error and no numbers."""
+    rows: list[list[Any]] = [["scenario", "version", "policy", *_SCENARIO, *_MEASURES, "error"]]
+    for group in results.by_scenario():
+        entries = [(standing.result, measures) for standing, measures in measured(group)]
+        for result, measures in entries + [(result, {}) for result in group if result.error]:
+            cells = [*map(result.scenario.get, _SCENARIO), *map(measures.get, _MEASURES)]
+            rows.append([*_names(result), *map(_cell, [*cells, result.error])])
+    return as_csv(rows)
+
+
+def episodes_csv(results: Results) -> str:
+    """A row for each episode. A quantity that its task lacks is left empty."""
+    quantities = list(dict.fromkeys(name for result in results for name in result.values))
+
+    def rows() -> Iterator[list[Any]]:
+        yield ["scenario", "version", "policy", "seed", *quantities]
+        for result in results:
+            names, empty = _names(result), [None] * len(result.seeds)
+            columns = [
+                result.values[q].tolist() if q in result.values else empty for q in quantities
+            ]
+            for row in zip(result.seeds, *columns, strict=True):
+                yield [*names, *row]
+
+    return as_csv(rows())
+
+
+def _names(result: Result) -> list[Any]:
+    return [*map(_cell, (result.scenario["name"], result.scenario["version"], result.policy))]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # Before Python 3.13, csv leaves a carriage return unquoted, and it would start a new row.
+        return value.replace("\r\n", "\n").replace("\r", "\n")
+    return None if isinstance(value, float) and math.isnan(value) else value
