@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from epigym.cli import bench, describe, plan, train
+from epigym.cli import bench, describe, plan, render, report, train
 from epigym.support.errors import EpigymError, EpigymWarning
 
 app = typer.Typer(
@@ -19,8 +19,10 @@ app = typer.Typer(
 app.command("list")(describe.catalogue)
 app.command()(describe.info)
 app.command()(bench.bench)
+app.command()(report.report)
 app.command()(train.train)
 app.command()(plan.plan)
+app.command()(render.render)
 app.command()(train.demo)
 
 

@@ -1,22 +1,28 @@
 """The Gymnasium environment of every task: a batch of one."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
 from epigym.envs.engine import Engine, Snapshot
 from epigym.envs.problem import Problem
-from epigym.envs.records import FINISHED, NEW, RUNNING
+from epigym.envs.records import FINISHED, NEW, RUNNING, Output
 from epigym.envs.registry import make_problem
-from epigym.support import luck
+from epigym.support import checks, luck
 from epigym.support.arrays import FloatArray, Observation
 from epigym.support.errors import EpigymError
+
+if TYPE_CHECKING:
+    from epigym.envs.viewer import Viewer
 
 
 class TaskEnv(gymnasium.Env[Observation, FloatArray]):
     """Make one with `gymnasium.make("epigym/Vaccination-v0", ...)`."""
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": ["rgb_array", "human"],
+        "render_fps": 8,
+    }
 
     def __init__(
         self, task: str | Engine, render_mode: str | None = None, **arguments: Any
@@ -27,6 +33,12 @@ class TaskEnv(gymnasium.Env[Observation, FloatArray]):
         self.action_space = self.problem.action_space()
         self.observation_space = self.problem.observation_space()
         self.render_mode = render_mode
+        self._viewer: Viewer | None = None
+        if render_mode is not None:
+            from epigym.envs import viewer
+
+            checks.choice("render_mode", render_mode, self.metadata["render_modes"])
+            self._viewer = viewer.Viewer(render_mode, self.metadata["render_fps"])
 
     @property
     def problem(self) -> Problem:
@@ -42,7 +54,7 @@ class TaskEnv(gymnasium.Env[Observation, FloatArray]):
         elif not self._seeded:
             seed = int(self.np_random.integers(2**63))
         self._seeded = True
-        return self._engine.observation(self._engine.begin(seed), 0), {}
+        return self._opening(self._engine.begin(seed)), {}
 
     def step(self, action: FloatArray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         engine = self._engine
@@ -53,7 +65,17 @@ class TaskEnv(gymnasium.Env[Observation, FloatArray]):
         terminated = engine.book.phase.item() == FINISHED
         if terminated:
             info |= engine.results(0)
+        if self._viewer is not None:
+            self._viewer.update(engine, out.allocation[0])
         return engine.observation(out, 0), out.reward.item(), terminated, False, info
+
+    def render(self) -> Any:
+        """Draw the true state, whatever surveillance reports. "rgb_array" returns the pixels."""
+        return None if self._viewer is None else self._viewer.render(self._engine)
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
 
     def save_state(self) -> Snapshot:
         """The episode's present state, without its luck. It can be restored any number of times."""
@@ -66,4 +88,9 @@ class TaskEnv(gymnasium.Env[Observation, FloatArray]):
 
         No seed replays the episode that the state came from. `copy.deepcopy(env)` does that.
         """
-        return self._engine.observation(self._engine.restore(state, [seed]), 0)
+        return self._opening(self._engine.restore(state, [seed]))
+
+    def _opening(self, out: Output) -> Observation:
+        if self._viewer is not None:
+            self._viewer.update(self._engine)
+        return self._engine.observation(out, 0)

@@ -1,0 +1,54 @@
+"""`epigym render`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from epigym.cli import options
+from epigym.support.errors import EpigymError
+from epigym.support.files import write_atomically
+from epigym.support.progress import progress_bar
+
+
+def render(
+    target: options.Target,
+    policy: Annotated[
+        list[str], typer.Option(help="A name, module:callable or model file. Repeat to compare.")
+    ],
+    out: Annotated[Path, typer.Option(help="A .gif, or a .png for the last frame.")],
+    network: options.NetworkOption = None,
+    read: options.ReadOptions = None,
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    frames: Annotated[int, typer.Option(help="The most frames to draw.")] = 60,
+) -> None:
+    """Animate policies side by side on the same outbreak, with their curves underneath."""
+    from epigym.envs.recording import record
+    from epigym.plotting.film import MOST_TRACKS, Film, as_gif, as_png
+    from epigym.policies.registry import policy_factory
+    from epigym.support import checks, luck
+
+    kind = out.suffix.lower()
+    if kind not in (".gif", ".png"):
+        raise EpigymError(f"--out must end in .gif or .png, not {out.name!r}")
+    checks.whole("the number of policies", len(policy), 1, MOST_TRACKS)
+    checks.whole("--frames", frames, 2, 1000)
+    scenario = options.one_scenario(target, options.task_arguments(network, read, settings))
+    problem = scenario.problem.sampled(luck.as_seed(seed))
+    factories = [policy_factory(name, problem.task) for name in policy]
+    players = [(name, make(problem)) for name, make in zip(policy, factories, strict=True)]
+    tracks, times = record(problem, players, seed, frames)
+    film = Film(problem.network, tracks, times)
+
+    def every_frame() -> Iterator[Any]:
+        with progress_bar("Drawing", len(times)) as advance:
+            for index in range(len(times)):
+                yield film.frame(index)
+                advance(1)
+
+    write_atomically(out, as_png(film.frame(-1)) if kind == ".png" else as_gif(every_frame()))
+    for track in tracks:
+        print(f"{track.name}: {track.scenes[-1].objective:.5g} {problem.objective}")
+    print(f"Wrote {out}")

@@ -1,0 +1,1 @@
+"""Pictures of networks and outbreaks, drawn from plain arrays."""

@@ -1,0 +1,106 @@
+"""A network on one pair of axes, redrawn for each scene."""
+
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from epigym.networks.network import Network
+from epigym.plotting.scene import Scene
+from epigym.support.arrays import FloatArray
+
+# Mostly Okabe and Ito's colours, which colour-blind readers can tell apart.
+_BLANK = "#e4e4e4"
+_STATES = {
+    "susceptible": _BLANK,
+    "exposed": "#f0c230",
+    "infected": "#d5400a",
+    "at risk": "#d5400a",
+    "recovered": "#55556a",
+    "vaccinated": "#009e73",
+    "immune": "#009e73",
+}
+_SPARE = ("#cc79a7", "#56b4e9", "#e69f00", "#882255", "#999933", "#332288")
+_RESOURCES = ("#0072b2", "#aa3399")
+_MOST_EDGES = 10_000
+
+
+class Panel:
+    def __init__(self, axes: Axes, network: Network, points: FloatArray, scene: Scene) -> None:
+        self._axes, self._points = axes, points
+        self._edges = np.random.default_rng(0).permutation(network.n_edges)[:_MOST_EDGES]
+        self._segments = points[network.edges[self._edges]]
+        spare = cycle(_SPARE)
+        self._colours = {name: _STATES.get(name) or next(spare) for name in scene.states}
+        area = float(np.clip(5000 / network.n_nodes, 2, 110))
+        self._line = float(np.clip(np.sqrt(area) / 5, 0.4, 1.8))
+        self._opacity = float(np.clip(25 / np.sqrt(len(self._edges) + 1), 0.3, 1))
+
+        axes.set_axis_off()
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.margins(0.09)
+        axes.add_collection(
+            LineCollection(list(self._segments), colors="#bbb", lw=0.6, alpha=self._opacity**2)
+        )
+        self._lines = LineCollection([], linewidths=self._line, zorder=2)
+        axes.add_collection(self._lines, autolim=False)
+        x, y = points.T
+        self._nodes = axes.scatter(x, y, area, edgecolors="#777", lw=self._line / 4, zorder=3)
+        self._rings = [
+            axes.scatter([], [], area * 2.4, facecolors="none", lw=self._line, zorder=4)
+            for _ in scene.given
+        ]
+        x, y = points[scene.targets].T
+        axes.scatter(x, y, area * 3, marker="s", facecolors="none", edgecolors="k", lw=0.8)
+
+    def show(self, scene: Scene, heading: str) -> None:
+        self._nodes.set_facecolor(self._shades(scene))  # type: ignore[arg-type]
+        for ring, colour, given in zip(self._rings, _RESOURCES, scene.given.values(), strict=False):
+            amounts = given[self._edges] if scene.on_edges else given
+            chosen = amounts > 1e-6
+            tints = np.tile([*to_rgb(colour), 1], (chosen.sum(), 1))
+            tints[:, 3] = 0.1 + 0.9 * amounts[chosen] / amounts.max(initial=1)
+            if scene.on_edges:
+                tints[:, 3] *= self._opacity
+                self._lines.set_segments(list(self._segments[chosen]))
+                self._lines.set_color(tints.tolist())
+            else:
+                ring.set_offsets(self._points[chosen])
+                ring.set_edgecolor(tints.tolist())
+        title = f"{heading}\n{scene.objective_name}: {scene.objective:.5g}"
+        self._axes.set_title(title, fontsize=10, parse_math=False)
+
+    def add_legend(self, figure: Figure, scene: Scene, height: float, columns: int) -> None:
+        """Centre a legend at `height`, a share of the figure's."""
+        keys = [
+            Line2D([], [], ls="", marker="o", ms=8, mfc=colour, mec="#777", mew=0.5, label=name)
+            for name, colour in self._colours.items()
+        ]
+        line, marker = ("-", "") if scene.on_edges else ("", "o")
+        keys += [
+            Line2D([], [], ls=line, marker=marker, ms=10, mfc="none", mew=1.6, c=colour, label=name)
+            for name, colour in zip(scene.given, _RESOURCES, strict=False)
+        ]
+        if scene.targets.any():
+            keys.append(Line2D([], [], ls="", marker="s", ms=10, mfc="none", c="k", label="target"))
+        figure.legend(
+            handles=keys,
+            loc="center",
+            bbox_to_anchor=(0.5, height),
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+            columnspacing=1.0,
+            handletextpad=0.3,
+        )
+
+    def _shades(self, scene: Scene) -> FloatArray:
+        """Mix the states' colours by the roots of their shares, so that small shares show."""
+        shares = np.clip(list(scene.states.values()), 0, 1)
+        weights = np.sqrt(np.vstack([shares, np.maximum(1 - shares.sum(axis=0), 0)]))
+        colours = np.array([to_rgb(colour) for colour in (*self._colours.values(), _BLANK)])
+        return np.asarray(np.clip((weights / weights.sum(axis=0)).T @ colours, 0, 1))

@@ -1,0 +1,63 @@
+"""One scene at a time, as pixels or in a window."""
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from epigym.networks.network import Network
+from epigym.plotting.layout import positions
+from epigym.plotting.panel import Panel
+from epigym.plotting.scene import Scene
+from epigym.support.arrays import Array
+
+_INCHES, _DPI = (5.6, 5.6), 100
+
+
+def pixels(figure: Figure) -> Array:
+    """Height by width by red, green and blue."""
+    canvas = figure.canvas if type(figure.canvas) is FigureCanvasAgg else FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
+
+
+class Picture:
+    def __init__(self) -> None:
+        self.figure = self._new_figure()
+        self._network: Network | None = None
+
+    def draw(self, network: Network, scene: Scene) -> None:
+        if network is not self._network:
+            self.figure.clear()
+            axes = self.figure.add_axes((0.02, 0.1, 0.96, 0.8))
+            self._network, self._panel = network, Panel(axes, network, positions(network), scene)
+            self._panel.add_legend(self.figure, scene, height=0.05, columns=4)
+        self._panel.show(scene, f"{scene.clock} {scene.time:.5g}")
+
+    def close(self) -> None:
+        self.figure.clear()
+
+    def _new_figure(self) -> Figure:
+        return Figure(_INCHES, _DPI)
+
+
+class Window(Picture):
+    """With no display, matplotlib falls back to drawing off screen."""
+
+    def present(self, seconds: float) -> None:
+        canvas = self.figure.canvas
+        canvas.draw()
+        if canvas.required_interactive_framework:
+            canvas.start_event_loop(seconds)
+
+    def close(self) -> None:
+        from matplotlib import pyplot
+
+        pyplot.close(self.figure)
+
+    def _new_figure(self) -> Figure:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=_INCHES, dpi=_DPI)
+        if figure.canvas.required_interactive_framework:
+            figure.show()
+        return figure

@@ -1,0 +1,30 @@
+"""What is drawn, as plain arrays. Making these needs no matplotlib."""
+
+from dataclasses import dataclass
+
+from epigym.support.arrays import BoolArray, FloatArray
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One moment of an episode."""
+
+    time: float
+    clock: str  # the word for time, such as "day"
+    objective: float
+    objective_name: str
+    states: dict[str, FloatArray]  # how far each node is in each state, from 0 to 1
+    given: dict[str, FloatArray]  # each resource's last allocation, by node or by edge
+    on_edges: bool
+    targets: BoolArray
+
+
+@dataclass(frozen=True)
+class Track:
+    """One policy's episode: a scene for each frame of a film, and its curve."""
+
+    name: str
+    scenes: list[Scene]
+    curve_times: FloatArray
+    curve: FloatArray
+    curve_name: str

@@ -1,0 +1,183 @@
+"""Pictures of environments, and `epigym render`."""
+
+import copy
+import pickle
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+from PIL import Image
+
+import epigym
+from epigym.cli import main
+from epigym.envs.engine import Engine
+from epigym.envs.recording import record
+from epigym.envs.registry import TASKS, make_problem
+from epigym.envs.single import TaskEnv
+from epigym.envs.viewer import scene_of
+from epigym.plotting.layout import positions
+from tests.helpers import awkward_graphs, make, play
+
+INFECTED, RESOURCE = (0xD5, 0x40, 0x0A), (0x00, 0x72, 0xB2)
+
+
+def area(frame, colour):
+    """Pixels of a colour, above the legend."""
+    return (frame[:500] == colour).all(axis=2).sum()
+
+
+def recorded(task, names, frames, **arguments):
+    problem = make_problem(task, **arguments)
+    return record(problem, [(n, epigym.make_policy(n, problem)) for n in names], 3, frames)
+
+
+@pytest.mark.parametrize("task", list(TASKS))
+def test_a_frame_depends_only_on_the_state(task):
+    env = make(task, render_mode="rgb_array")
+    env.reset(seed=0)
+    first = env.render()
+    env.step(np.ones(env.action_space.shape))
+    assert first.shape == (560, 560, 3) and (env.render() != first).any()
+    env.reset(seed=0)
+    np.testing.assert_array_equal(env.render(), first)
+
+
+def test_hidden_cases_and_doses_are_drawn():
+    frames = []
+    for detection in (1.0, 0.0):
+        env = make("Vaccination", render_mode="rgb_array", detection=detection, divisible=False)
+        env.reset(seed=0)
+        frames.append(env.render())
+    np.testing.assert_array_equal(*frames)
+    assert area(frames[1], INFECTED) > 50 and area(frames[1], RESOURCE) == 0
+    env.step(np.ones(34))
+    assert area(env.render(), RESOURCE) > 20
+
+
+@pytest.mark.parametrize("name", list(awkward_graphs()))
+def test_awkward_graphs_are_drawn(name):
+    env = make("Distancing", network=awkward_graphs()[name], render_mode="rgb_array")
+    env.reset(seed=0)
+    assert area(env.render(), INFECTED) > 50
+
+
+@pytest.mark.parametrize("game", ["regions", "spreader-defender"])
+def test_games_are_drawn(game):
+    env = epigym.parallel_env(game, render_mode="rgb_array", divisible=False)
+    env.reset(seed=0)
+    env.step({agent: np.ones(env.action_space(agent).shape) for agent in env.agents})
+    assert area(env.render(), RESOURCE) > 20
+
+
+def test_a_sampled_network_is_drawn_afresh():
+    def sampler(seed):
+        return nx.gnm_random_graph(12, 20, seed=seed)
+
+    used, fresh = (make("Distancing", network=sampler, render_mode="rgb_array") for _ in range(2))
+    used.reset(seed=0), used.render()
+    play(used, "uniform", seed=1), play(fresh, "uniform", seed=1)
+    np.testing.assert_array_equal(used.render(), fresh.render())
+
+
+def test_a_custom_task_shows_its_own_fields():
+    class Damp(epigym.CustomTask):
+        task, node_fields = "Damp-v0", ("damp",)
+
+        def start(self, rng):
+            return {"damp": np.linspace(0, 1, 34)}
+
+    engine = Engine(Damp(network=epigym.load_network("karate")))
+    env = TaskEnv(engine, "rgb_array")
+    env.reset(seed=0)
+    assert scene_of(engine).states["damp"] == pytest.approx(np.linspace(0, 1, 34))
+    assert area(env.render(), (0xCC, 0x79, 0xA7)) > 50
+
+
+def test_human_mode_draws_unasked_with_no_display():
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    pyplot.close("all")
+    env = make("Vaccination", render_mode="human")
+    env.reset(seed=0)
+    assert pyplot.gca().get_title().startswith("step 0")
+    env.step(np.ones(34))
+    assert pyplot.gca().get_title().startswith("step 1")
+    env.close()
+    assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_draws_the_same(clone):
+    env = make("Vaccination", render_mode="rgb_array")
+    play(env, "random")
+    np.testing.assert_array_equal(env.render(), clone(env).render())
+
+
+def test_mistakes_are_named():
+    with pytest.raises(epigym.EpigymError, match="rgb_array"):
+        epigym.parallel_env("regions", render_mode="rgb")
+    with pytest.raises(epigym.EpigymError, match="reset"):
+        make("Seeding", render_mode="rgb_array").unwrapped.render()
+
+
+def test_matplotlib_waits_for_the_first_picture():
+    code = (
+        "import sys, gymnasium, epigym.cli;"
+        "env = gymnasium.make('epigym/Seeding-v0', render_mode='rgb_array').unwrapped;"
+        "env.reset(); assert 'matplotlib' not in sys.modules;"
+        "env.render(); assert 'matplotlib.pyplot' not in sys.modules"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_given_positions_are_kept_and_a_layout_keeps_neighbours_close():
+    placed = epigym.Network([(0, 1)], n_nodes=3, attributes={"x": [0, 4, 2], "y": [0, 0, 2]})
+    np.testing.assert_allclose(positions(placed), [[-1, -0.5], [1, -0.5], [0, 0.5]])
+    grid = epigym.Network.from_networkx(nx.grid_2d_graph(30, 30))
+    ends = positions(grid)[grid.edges]
+    assert np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).mean() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("task", "arguments"),
+    [
+        ("Distancing", {}),
+        ("Distancing", {"divisible": False, "decision_interval": 7}),
+        ("Metapopulation", {}),
+        ("CompetitiveSIS", {"decision_interval": "event", "horizon": 0.3}),
+        ("InducedSIS", {}),
+        ("Vaccination", {"horizon": 45}),
+    ],
+)
+def test_a_recording_is_the_real_episode_in_few_frames(task, arguments):
+    tracks, times = recorded(task, ["none", "random"], 20, **arguments)
+    assert 10 <= len(times) <= 20
+    for track in tracks:
+        real = play(make(task, **arguments), track.name, seed=3)[-1][2]["objective"]
+        assert track.scenes[-1].objective == pytest.approx(real)
+        assert all(s.time <= t + 1e-9 for s, t in zip(track.scenes, times, strict=True))
+
+
+def test_each_frame_agrees_with_the_curve_of_its_day():
+    tracks, times = recorded("Distancing", ["none", "random"], 20)
+    for track in tracks:
+        active = [(s.states["exposed"] + s.states["infected"]).mean() for s in track.scenes]
+        np.testing.assert_allclose(active, track.curve[np.array(times, int)], atol=1e-6)
+
+
+def test_the_command_writes_a_film_or_its_last_frame(tmp_path, capsys):
+    def run(name):
+        command = "render Vaccination --policy none --policy degree --set horizon=3 --out"
+        with pytest.raises(SystemExit) as stop:
+            main([*command.split(), str(tmp_path / name)])
+        return stop.value.code
+
+    assert (run("a.gif"), run("a.png"), run("a.mp4")) == (0, 0, 1)
+    assert ".gif or .png" in capsys.readouterr().err
+    with Image.open(tmp_path / "a.gif") as film, Image.open(tmp_path / "a.png") as still:
+        assert film.n_frames == 4
+        film.seek(3)
+        assert np.abs(np.array(film.convert("RGB"), int) - np.array(still)).mean() < 3
