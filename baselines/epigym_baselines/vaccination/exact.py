@@ -1,0 +1,151 @@
+"""The best policy for whole doses, by dynamic programming over the reachable states."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from epigym.envs.vaccination import Vaccination
+from epigym.policies.base import Policy
+from epigym.support.arrays import FloatArray, Observation
+from epigym_baselines.general import exact
+
+_MOST_NODES = 20
+_MOST_STEPS = 100
+_MOST_TRANSITIONS = 1_500_000
+
+
+class Exact(Policy[Vaccination]):
+    """Minimise the expected number ever infected, on a tiny network (Bellman, 1957)."""
+
+    def prepare(self) -> None:
+        self._solver = _solved(self.problem)
+
+    def act(self, obs: Observation) -> FloatArray:
+        actions = np.zeros(obs["eligible"].shape)
+        for row, step in enumerate(self.problem.step_of(obs).tolist()):
+            susceptible, infected = (
+                exact.mask_of(np.flatnonzero(obs[name][row]))
+                for name in ("susceptible", "infected")
+            )
+            actions[row, _members(self._solver.doses(step, susceptible, infected))] = 1
+        return actions
+
+
+def optimum(problem: Vaccination) -> float:
+    """The least expected number ever infected, averaged over the problem's starts."""
+    exact.check_one_network(problem)
+    return _solved(problem).value
+
+
+def _solved(problem: Vaccination) -> "_Solver":
+    exact.check_solvable(problem)
+    exact.check_size("nodes", problem.n_units, _MOST_NODES)
+    exact.check_size("steps", problem.n_steps, _MOST_STEPS, "a shorter horizon")
+    return problem.shared(_Solver, lambda: _Solver(problem))
+
+
+def _members(mask: int) -> list[int]:
+    return [node for node in range(mask.bit_length()) if mask >> node & 1]
+
+
+class _Solver:
+    """Sets of nodes are bit masks. A value is the expected number of infections still to come."""
+
+    def __init__(self, problem: Vaccination) -> None:
+        self.horizon, self.recovery = problem.n_steps, problem.recovery_chance
+        self.budgets = [int(problem.budget_at(step)) for step in range(self.horizon)]
+        self.reachable = exact.mask_of(np.flatnonzero(problem.reachable))
+        self.sources: list[list[tuple[int, float]]] = [[] for _ in range(problem.n_units)]
+        self.targets = [0] * problem.n_units
+        arcs = problem.network.outgoing
+        for source, node, chance in zip(
+            arcs.owner.tolist(), arcs.node.tolist(), problem.chance.tolist(), strict=True
+        ):
+            if chance > 0:
+                self.sources[node].append((1 << source, 1 - chance))
+                self.targets[source] |= 1 << node
+        self._reaches: dict[int, int] = {}
+        self._decided: dict[tuple[int, int, int], tuple[float, int]] = {}
+        self._expected: dict[tuple[int, int, int], float] = {}
+        self._transitions = 0
+        everyone = (1 << problem.n_units) - 1
+        self.value = math.fsum(
+            start.bit_count() + self._decide(0, everyone & ~start, start)[0]
+            for start in exact.starts(problem)
+        ) / exact.count_starts(problem)
+
+    def doses(self, step: int, susceptible: int, infected: int) -> int:
+        # A state that no start leads to gets an allowance of its own.
+        self._transitions = 0
+        return self._decide(step, susceptible, infected)[1]
+
+    def _decide(self, step: int, susceptible: int, infected: int) -> tuple[float, int]:
+        """The least value of a state, and the doses that give it."""
+        if step >= self.horizon:
+            return 0.0, 0
+        if known := self._decided.get((step, susceptible, infected)):
+            return known
+        exposed, spreading = self._relevant(step, susceptible, infected)
+        if not exposed:
+            return 0.0, 0
+        if not (best := self._decided.get((step, exposed, spreading))):
+            # A further dose never does harm, so only the largest sets need trying.
+            nodes = [1 << node for node in _members(exposed & self.reachable)]
+            size = min(self.budgets[step], len(nodes))
+            self._charge(math.comb(len(nodes), size))
+            best = min(
+                (self._expect(step, exposed - doses, spreading), doses)
+                for doses in map(sum, combinations(nodes, size))
+            )
+        self._decided[step, susceptible, infected] = self._decided[step, exposed, spreading] = best
+        return best
+
+    def _expect(self, step: int, susceptible: int, infected: int) -> float:
+        """The value once the step's doses are given."""
+        if (known := self._expected.get((step, susceptible, infected))) is not None:
+            return known
+        risks = {
+            1 << node: 1 - math.prod(miss for bit, miss in self.sources[node] if bit & infected)
+            for node in _members(self._reach(infected) & susceptible)
+        }
+        value = sum(risks.values(), 0.0)
+        if risks and step + 1 < self.horizon:
+            ill = _members(infected) if self.recovery > 0 else []
+            outcomes = self._outcomes(risks | {1 << node: self.recovery for node in ill})
+            for changed, chance in outcomes:
+                later = self._decide(step + 1, susceptible & ~changed, infected ^ changed)
+                value += chance * later[0]
+        self._expected[step, susceptible, infected] = value
+        return value
+
+    def _outcomes(self, chances: dict[int, float]) -> list[tuple[int, float]]:
+        """Each set of nodes that may change state, with its probability."""
+        self._charge(2 ** sum(0 < chance < 1 for chance in chances.values()))
+        outcomes = [(0, 1.0)]
+        for bit, chance in chances.items():
+            ways = [way for way in ((0, 1 - chance), (bit, chance)) if way[1] > 0]
+            outcomes = [(mask | more, p * q) for mask, p in outcomes for more, q in ways]
+        return outcomes
+
+    def _relevant(self, step: int, susceptible: int, infected: int) -> tuple[int, int]:
+        """The nodes that infection can reach in time, and the infected ones that border them."""
+        exposed, ring = 0, infected
+        for _ in range(self.horizon - step):
+            if not (ring := self._reach(ring) & susceptible & ~exposed):
+                break
+            exposed |= ring
+        return exposed, sum(1 << i for i in _members(infected) if self.targets[i] & exposed)
+
+    def _reach(self, nodes: int) -> int:
+        if nodes not in self._reaches:
+            reach = 0
+            for node in _members(nodes):
+                reach |= self.targets[node]
+            self._reaches[nodes] = reach
+        return self._reaches[nodes]
+
+    def _charge(self, transitions: int) -> None:
+        self._transitions += transitions
+        remedy = "a smaller network or a shorter horizon"
+        exact.check_size("transitions", self._transitions, _MOST_TRANSITIONS, remedy)
