@@ -11,6 +11,7 @@ from epigym.support.errors import EpigymError, EpigymWarning
 
 if TYPE_CHECKING:
     from epigym.benchmark.evaluation import evaluate
+    from epigym.benchmark.report import write_report
     from epigym.benchmark.results import Result, Results
     from epigym.benchmark.scenario import Scenario
     from epigym.benchmark.store import load_results
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
     from epigym.envs.wrappers import GraphObservation, OnePickAtATime
     from epigym.networks.loading import load_network
     from epigym.networks.measures.cluster import tight_cluster
+    from epigym.networks.measures.current_flow import current_flow_betweenness
     from epigym.networks.measures.local_flow import local_flow_betweenness
+    from epigym.networks.measures.shortest_path import shortest_path_betweenness
     from epigym.networks.network import Network
     from epigym.networks.reading import read_network
     from epigym.networks.sampler import NetworkSampler
@@ -47,6 +50,7 @@ __all__ = [
     "Scenario",
     "aec_env",
     "calibrate_transmission",
+    "current_flow_betweenness",
     "evaluate",
     "load_network",
     "load_results",
@@ -55,10 +59,15 @@ __all__ = [
     "parallel_env",
     "read_network",
     "register_task",
+    "shortest_path_betweenness",
     "tight_cluster",
+    "write_report",
 ]
 
 _HOMES = {
+    "current_flow_betweenness": "networks.measures.current_flow",
+    "shortest_path_betweenness": "networks.measures.shortest_path",
+    "write_report": "benchmark.report",
     "GraphObservation": "envs.wrappers",
     "OnePickAtATime": "envs.wrappers",
     "aec_env": "envs.games",

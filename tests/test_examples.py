@@ -17,6 +17,7 @@ BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 @pytest.fixture(autouse=True)
 def as_a_new_user(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("epigym.networks.download.fetch", None)  # examples need no download
     built_in = set(TASKS)
     yield
     for task in set(TASKS) - built_in:

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from epigym.benchmark.results import Result, Results
-from epigym.benchmark.scores import Scored, anchors, method_of, overall
+from epigym.benchmark.scores import anchors, method_of, overall, scores
 from epigym.benchmark.statistics import Estimate, Standing, standings
 
 
@@ -64,7 +64,7 @@ def scenario_board(results: Results, with_version: bool = False) -> Board:
     }
     notes = [f"{result.policy} failed: {result.error}" for result in results if result.error]
     if ends:
-        columns["score"] = lambda s: f"{Scored(s.result.objective[None], *ends).scores()[0]:z.2f}"
+        columns["score"] = lambda s: f"{scores(s.result.objective[None], ends)[0]:z.2f}"
     if scenario.get("bound") is not None:
         columns["gap"] = lambda s: f"{s.gap:z.{digits}f}"
         notes.append(f"Gaps are from {scenario['bound']:.6g}, which no policy can beat on average.")

@@ -70,9 +70,8 @@ def press(
         first, end = np.uint64(start[np.uint32(node)]), np.uint64(start[np.uint32(node + 1)])
         if len(hazard) > 1 or end + _STRIDE > len(neighbour):
             for arc in range(first, end):
-                pressure[np.uint32(neighbour[arc])] += (
-                    sign * hazard[min(arc, np.uint64(len(hazard) - 1))]
-                )
+                own = hazard[arc] if len(hazard) > 1 else hazard[0]
+                pressure[np.uint32(neighbour[arc])] += sign * own
             continue
         while first < end:
             for i in range(_STRIDE):

@@ -58,7 +58,7 @@ class Immunization(Problem):
     objective = "energy (cost plus expected loss)"
     node_fields = ("immune",)
     totals = immunization.TOTALS
-    saved = ("immune",)
+    saved = ("immune", "risk")
     driver = make_driver(_begin, _settle, _act, _show)
 
     budget: Any = None

@@ -40,7 +40,7 @@ class OnePickAtATime(
         gymnasium.Wrapper.__init__(self, env)
         self._picks = None if picks is None else checks.whole("picks", picks, 1)
         size = _problem(env).action_size
-        self.action_space = spaces.Discrete(size + 1)  # type: ignore[assignment]
+        self.action_space = spaces.Discrete(size + 1)
         more = {"picked": size, "picks_left": 1}
         boxes: dict[str, spaces.Space[Any]] = {
             k: spaces.Box(0, 1, (n,), np.float32) for k, n in more.items()

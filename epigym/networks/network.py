@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
@@ -12,7 +11,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epigym.networks.limits import check_size
+from epigym.networks.inputs import (
+    attribute_columns,
+    edge_weights,
+    index_pairs,
+    matrix_entries,
+    unique_labels,
+)
 from epigym.networks.tidy import reciprocity, simplify
 from epigym.support import checks
 from epigym.support.arrays import Array, FloatArray, IntArray, frozen
@@ -64,11 +69,11 @@ class Network:
         name: str = "network",
         notes: Sequence[str] = (),
     ) -> None:
-        names = None if labels is None else _unique_labels(labels)
+        names = None if labels is None else unique_labels(labels)
         if names is not None and n_nodes not in (None, len(names)):
             raise EpigymError(f"there are {len(names)} labels for {n_nodes} nodes")
-        pairs, size = _index_pairs(edges, n_nodes if names is None else len(names))
-        strengths = None if weights is None else _strengths(weights, len(pairs))
+        pairs, size = index_pairs(edges, n_nodes if names is None else len(names))
+        strengths = None if weights is None else edge_weights(weights, len(pairs))
         directed = checks.flag("directed", directed)
         pairs, strengths, tidied = simplify(pairs, strengths, size, directed)
         columns = {key: np.array(values) for key, values in (attributes or {}).items()}
@@ -266,71 +271,3 @@ class Network:
     def __repr__(self) -> str:
         kind = ("directed" if self.directed else "undirected") + ", weighted" * self.weighted
         return f"Network({self.name!r}: {self.n_nodes:,} nodes, {self.n_edges:,} edges, {kind})"
-
-
-def matrix_entries(matrix: Any) -> tuple[IntArray, FloatArray, int]:
-    """The non-zero entries of a square matrix, row by row, and its size."""
-    from scipy.sparse import csr_array
-
-    shape = np.shape(matrix)
-    if len(shape) != 2 or shape[0] != shape[1]:
-        raise EpigymError(f"an adjacency matrix must be square, not of shape {shape}")
-    check_size(shape[0])
-    if np.iscomplexobj(matrix):
-        raise EpigymError("an adjacency matrix must hold real numbers")
-    entries = csr_array(matrix, dtype=float).sorted_indices().tocoo()
-    present = entries.data != 0
-    return np.column_stack(entries.coords)[present], entries.data[present], shape[0]
-
-
-def attribute_columns(records: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
-    """Per-node records as columns. Gaps are NaN among numbers and None elsewhere."""
-    columns: dict[str, Array] = {}
-    for key in dict.fromkeys(key for record in records for key in record):
-        values = [record.get(key) for record in records]
-        numeric = all(isinstance(v, int | float | np.number | None) for v in values)
-        if numeric:
-            columns[str(key)] = np.array([np.nan if v is None else v for v in values])
-        else:
-            columns[str(key)] = np.fromiter(values, dtype=object, count=len(values))
-    return columns
-
-
-def _unique_labels(labels: Iterable[Hashable]) -> Sequence[Hashable]:
-    if isinstance(labels, range):
-        return labels
-    names = tuple(labels.tolist() if isinstance(labels, np.ndarray) else labels)
-    if len(set(names)) < len(names):
-        raise EpigymError(f"node label {Counter(names).most_common(1)[0][0]!r} is used twice")
-    return names
-
-
-def _index_pairs(edges: ArrayLike, n_nodes: int | None) -> tuple[IntArray, int]:
-    try:
-        pairs = np.asarray(edges)
-    except ValueError as error:
-        raise EpigymError("edges must be pairs of node indices") from error
-    if pairs.size == 0:
-        pairs = np.empty((0, 2), dtype=np.int32)
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu":
-        raise EpigymError("edges must be pairs of node indices; read_network takes labelled ones")
-    needed = int(pairs.max()) + 1 if len(pairs) else 0
-    size = needed if n_nodes is None else checks.whole("n_nodes", n_nodes)
-    if size == 0:
-        raise EpigymError("the network has no nodes")
-    check_size(size, len(pairs))
-    if needed > size or pairs.min(initial=0) < 0:
-        raise EpigymError(f"edges must hold node indices from 0 to {size - 1}")
-    return pairs.astype(np.int32), size
-
-
-def _strengths(weights: ArrayLike, n_edges: int) -> FloatArray:
-    try:
-        values = np.array(weights, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise EpigymError(f"weights must be numbers: {error}") from error
-    if values.shape != (n_edges,):
-        raise EpigymError(f"weights needs one value for each of {n_edges} edges")
-    if len(bad := values[~((values >= 0) & (values < 1e300))]):
-        raise EpigymError(f"weights must be finite and not negative, but one is {bad[0]}")
-    return values

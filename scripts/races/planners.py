@@ -29,8 +29,29 @@ def local_flow() -> None:
         race("run", peers, {"LF(0.02), two cores": ours}, rounds=2)
 
 
-def numpy_forward(ends: Any, chance: float, seeding: FloatArray) -> FloatArray:
-    """Equations (A1) to (A8) with no vaccine, vectorised. It divides, so needs a chance below 1."""
+def numpy_forward(
+    ends: Any, chance: FloatArray, seeding: FloatArray, doses: FloatArray
+) -> FloatArray:
+    """Equations (A1) to (A8), vectorised: all that `marginals` computes, for chances below 1."""
+    source, target, reverse = ends
+    n_nodes = seeding.shape[1]
+    silent, cavity, latent = np.ones(len(source)), np.ones(len(source)), np.zeros(len(source))
+    untouched, susceptible, vaccinated = np.ones(n_nodes), np.ones(n_nodes), np.zeros(n_nodes)
+    infected, missed = np.zeros((len(seeding) + 1, n_nodes)), 1 - chance
+    for step, (seeds, dose) in enumerate(zip(seeding, doses, strict=True), 1):
+        silent -= chance * latent
+        vaccinated += dose * susceptible
+        untouched *= (1 - seeds) * (1 - dose)
+        susceptible = untouched * np.exp(np.bincount(target, np.log(silent), n_nodes))
+        latent = missed * latent + (1 - dose)[source] * cavity
+        cavity = susceptible[source] / silent[reverse]
+        latent -= cavity
+        infected[step] = 1 - susceptible - vaccinated
+    return infected
+
+
+def numpy_seeding_only(ends: Any, chance: float, seeding: FloatArray) -> FloatArray:
+    """The same, cut down to no vaccine, one chance for all edges, and the last step alone."""
     source, target, reverse = ends
     n_nodes = seeding.shape[1]
     silent, cavity, latent = np.ones(len(source)), np.ones(len(source)), np.zeros(len(source))
@@ -62,16 +83,17 @@ def _message_passing(network: epigym.Network, ends: Any, horizon: int, chance: f
     problem: Any = problem_of(env)
     seeding = np.zeros((horizon, network.n_nodes))
     seeding[0] = 0.05
-    gap = np.abs(
-        numpy_forward(ends, chance, seeding) - dmp.marginals(problem, seeding=seeding)[-1]
-    ).max()
-    print(f"Horizon {horizon}: the two forward passes differ by at most {gap:.1e}.\n")
-    if gap > 1e-9:
-        raise SystemExit("the two forward passes disagree")
-    peers = {"NumPy, forward only": once(lambda: numpy_forward(ends, chance, seeding))}
-    race(
-        "call",
-        peers,
-        {"forward and adjoint": once(lambda: dmp.gradient(problem, seeding=seeding))},
-        30,
+    doses, chances = np.zeros_like(seeding), np.full(len(ends[0]), chance)
+    expected = dmp.marginals(problem, seeding=seeding)
+    gap = max(
+        np.abs(numpy_forward(ends, chances, seeding, doses) - expected).max(),
+        np.abs(numpy_seeding_only(ends, chance, seeding) - expected[-1]).max(),
     )
+    print(f"Horizon {horizon}: the forward passes differ by at most {gap:.1e}.\n")
+    if gap > 1e-9:
+        raise SystemExit("the forward passes disagree")
+    ours = {"forward and adjoint": once(lambda: dmp.gradient(problem, seeding=seeding))}
+    same = once(lambda: numpy_forward(ends, chances, seeding, doses))
+    race("call", {"NumPy, the same forward pass": same}, ours, 50)
+    cut_down = once(lambda: numpy_seeding_only(ends, chance, seeding))
+    race("call", {"NumPy, a cut-down forward pass": cut_down}, ours, 50)

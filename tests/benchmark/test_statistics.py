@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from epigym import Result, Results
-from epigym.benchmark.scores import Scored, aggregate, method_of, overall
+from epigym.benchmark.scores import aggregate, method_of, overall, resampled_scores
 from epigym.benchmark.statistics import mean_interval, standings
 
 
@@ -52,10 +52,9 @@ def test_the_aggregates_interval_covers_the_truth():
         for skill in skills:
             luck, runs = outbreaks(rng, 0.1, 60), skill + rng.normal(0, 0.1, (3, 1))
             noise = rng.normal(0, 4, (5, 60))
-            cells.append(
-                Scored(luck - 10 * runs + noise[:3], luck + noise[3], luck - 10 + noise[4])
-            )
-        _, low, high = aggregate(cells, resamples=300)
+            ends = luck + noise[3], luck - 10 + noise[4]
+            cells.append(resampled_scores(luck - 10 * runs + noise[:3], ends, rng, 200))
+        _, low, high = aggregate(cells)
         covered.append(low <= truth <= high)
     assert 0.9 <= np.mean(covered) <= 0.99
 

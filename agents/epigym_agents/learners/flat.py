@@ -11,22 +11,34 @@ from epigym_agents.vec_env import make_vec_env
 class Flat(StableLearner):
     def __init__(self, config: Config, problems: list[Problem], seed: int) -> None:
         envs = make_vec_env(config.scenario.task, config.envs, **config.scenario.problem.arguments)
-        common = {"gamma": 1.0, "seed": seed, "device": "cpu", "stats_window_size": 1000}
-        kind, settings = {
-            "flat-ppo": (PPO, {"n_steps": 20, "batch_size": 5 * config.envs, "n_epochs": 4}),
-            "sac": (
-                SAC,
-                {
-                    "buffer_size": 100_000,
-                    "ent_coef": "auto_0.001",
-                    "gradient_steps": max(1, config.envs // 16),
-                },
-            ),
-        }[config.method]
-        super().__init__(kind("MultiInputPolicy", envs, **common, **settings), config.learning_rate)
-        self.actor = policy = self.model.policy
-        self.description = {"flat": kind.__name__, "action_size": problems[0].action_size}
-        if kind is PPO:
-            self.optimizers = [policy.optimizer]
+        common: dict[str, Any] = {
+            "gamma": 1.0,
+            "seed": seed,
+            "device": "cpu",
+            "stats_window_size": 1000,
+        }
+        model: Any
+        if config.method == "sac":
+            updates = max(1, config.envs // 16)
+            model = SAC(
+                "MultiInputPolicy",
+                envs,
+                buffer_size=100_000,
+                ent_coef="auto_0.001",
+                gradient_steps=updates,
+                **common,
+            )
+            self.optimizers = [model.policy.actor.optimizer, model.policy.critic.optimizer]
         else:
-            self.optimizers = [policy.actor.optimizer, policy.critic.optimizer]
+            model = PPO(
+                "MultiInputPolicy",
+                envs,
+                n_steps=20,
+                batch_size=5 * config.envs,
+                n_epochs=4,
+                **common,
+            )
+            self.optimizers = [model.policy.optimizer]
+        super().__init__(model, config.learning_rate)
+        self.actor = model.policy
+        self.description = {"flat": type(model).__name__, "action_size": problems[0].action_size}

@@ -28,10 +28,10 @@ class CompetitiveSISView(View[CompetitiveSIS]):
         return float(1 + process.treatment_rate * process.interval * process.passing)
 
     def picks(self, obs: Observation) -> IntArray:
-        return np.ceil(super().picks(obs) * self._cures_per_resource).astype(int)
+        return np.asarray(np.ceil(super().picks(obs) * self._cures_per_resource), int)
 
     def _around(self, values: FloatArray) -> FloatArray:
-        return self.downstream(values) / np.maximum(self.reach, 1e-12).astype(np.float32)
+        return np.asarray(self.downstream(values) / np.maximum(self.reach, 1e-12), np.float32)
 
     def node_features(self, obs: Observation) -> list[Any]:
         infected, rates = obs["infected"], self.problem.compiled.process.rates

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from epigym.benchmark.results import Result, Results
-from epigym.benchmark.scores import Scored, anchors
+from epigym.benchmark.scores import anchors, scores
 from epigym.benchmark.statistics import Standing, standings
 from epigym.support.spreadsheet import as_csv
 
@@ -21,7 +21,7 @@ def measured(group: Results) -> list[tuple[Standing, dict[str, Any]]]:
     ends, rows = anchors(group), []
     for standing in standings(group):
         result = standing.result
-        score = float(Scored(result.objective[None], *ends).scores()[0]) if ends else None
+        score = float(scores(result.objective[None], ends)[0]) if ends else None
         values = (*standing.mean, *standing.behind, standing.tied, standing.tail, score)
         rest = standing.gap, result.planning_seconds, result.seconds_per_decision
         rows.append((standing, dict(zip(_MEASURES, (*values, *rest), strict=True))))
@@ -61,7 +61,4 @@ def _names(result: Result) -> list[Any]:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        # Before Python 3.13, csv leaves a carriage return unquoted, and it would start a new row.
-        return value.replace("\r\n", "\n").replace("\r", "\n")
     return None if isinstance(value, float) and math.isnan(value) else value

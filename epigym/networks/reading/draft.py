@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from epigym.networks.network import Network, attribute_columns, matrix_entries
+from epigym.networks.inputs import attribute_columns, matrix_entries
+from epigym.networks.network import Network
 from epigym.networks.tidy import reciprocity
 from epigym.support import checks
 from epigym.support.arrays import Array, FloatArray, IntArray

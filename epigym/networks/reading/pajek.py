@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from epigym.networks.inputs import attribute_columns
 from epigym.networks.limits import check_size
-from epigym.networks.network import attribute_columns
 from epigym.networks.reading.draft import Draft, Notes, Options, plain_labels
 from epigym.support.arrays import Array
 from epigym.support.errors import EpigymError
