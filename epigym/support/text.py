@@ -22,6 +22,11 @@ _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f]{3}|[A-Za-z][\xa1-\xac\xae-\xb3\xb5\xb6\xb8-\xbf\u0192\u02c6-\u02dc"
     r"\u201a\u201e\u2020\u2021\u2030][A-Za-z]"
 )
+# The parser takes time and memory in the square of a dotted key's length.
+_DEEP_KEY = re.compile(
+    r"""(?m)(?:^|[{,\[])[ \t]*+"""
+    r"""(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){100}"""
+)
 
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
@@ -69,8 +74,12 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     data = read_bytes(path, limit=1 << 26)
     try:
         text, warning = decode(data)
+        if _DEEP_KEY.search(text):
+            raise EpigymError("a key is nested more than 100 deep")
         table = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError as error:
+        raise EpigymError(f"{path} has arrays or tables nested too deep") from error
+    except ValueError as error:
         raise EpigymError(f"{path} is not valid TOML: {error}") from error
     if warning:
         warnings.warn(f"{path} is not UTF-8, so read as Windows-1252", EpigymWarning, stacklevel=2)

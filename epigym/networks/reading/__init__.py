@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from epigym.networks.limits import MAX_BYTES
 from epigym.networks.network import Network
 from epigym.networks.reading.archives import unpack
-from epigym.networks.reading.draft import Draft, Notes, Options, finish
+from epigym.networks.reading.draft import Draft, Notes, Options, check_claim, finish
 from epigym.networks.reading.gml import read_gml
 from epigym.networks.reading.markup import read_markup
 from epigym.networks.reading.pajek import read_pajek
@@ -48,6 +48,7 @@ def read_network(source: Any, **options: Any) -> Network:
         weight: The column or edge attribute that holds weights, or False for none.
         negative: "drop" or "absolute", for signed weights.
         nodes: A table of node attributes, one row per label: a path or a data frame.
+        nodes_member: Its sheet in a workbook, or its file in an archive.
         encoding, delimiter, decimal, header, skip_rows: How a table is written.
         columns: [source, target] or [source, target, weight], by name or counting from 0.
     """
@@ -69,12 +70,17 @@ def _read(source: Any, keywords: dict[str, Any]) -> tuple[Network, list[str]]:
         checks.choice("format", options.format, (*_TABLES, *_SIGNATURES, "gexf"))
     name, content = _open(source, "network")
     with _blaming(name):
-        network = finish(_draft(name, content, options, notes), options, notes)
+        draft = _draft(name, content, options, notes)
+        if isinstance(content, bytes) and isinstance(draft.labels, range):
+            check_claim(len(draft.labels), len(draft.edges))
+        network = finish(draft, options, notes)
     if options.nodes is not None:
         from epigym.networks.reading.side_tables import attach
 
         side_name, content = _open(options.nodes, "nodes")
-        shared = Options(encoding=options.encoding, decimal=options.decimal)
+        shared = Options(
+            encoding=options.encoding, decimal=options.decimal, member=options.nodes_member
+        )
         with _blaming(side_name):
             network = attach(network, _side_table(side_name, content, shared, notes), shared, notes)
     return network.replace(name=name, notes=[*notes.facts, *notes.doubts]), notes.doubts
@@ -158,8 +164,12 @@ def _from_table(content: Any, options: Options, notes: Notes) -> Draft:
 
 
 def _side_table(name: str, content: Any, options: Options, notes: Notes) -> "Table":
-    if isinstance(content, bytes):
-        content = unpack(name, content, None)[1]
-        if not content.startswith(b"PK\x03\x04"):
-            content = _text(content, options, notes)
-    return _table(content, options, notes)
+    try:
+        if isinstance(content, bytes):
+            _, content, member = unpack(name, content, options.member)
+            options = replace(options, member=member)
+            if not content.startswith(b"PK\x03\x04"):
+                content = _text(content, options, notes)
+        return _table(content, options, notes)
+    except EpigymError as error:
+        raise EpigymError(str(error).replace(" member=", " nodes_member=")) from error

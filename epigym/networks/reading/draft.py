@@ -16,6 +16,7 @@ from epigym.support.arrays import Array, FloatArray, IntArray
 from epigym.support.errors import EpigymError, unknown
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_MAX_UNMENTIONED = 1_000_000
 WEIGHT_NAMES = ("weight", "weights", "value", "count", "strength", "w", "n", "frequency")
 
 
@@ -29,6 +30,7 @@ class Options:
     weight: str | int | None = None
     negative: str | None = None
     nodes: Any = None
+    nodes_member: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
@@ -73,6 +75,15 @@ class Draft:
     directed: bool | None = None  # None: the file does not say
     arcs: bool = False  # the format lists arcs, and lists an undirected edge as two
     attributes: dict[str, Array] = field(default_factory=dict)
+
+
+def check_claim(n_nodes: int, n_entries: int) -> None:
+    """A count costs a file a few bytes, but costs whatever uses the network memory per node."""
+    if n_nodes > _MAX_UNMENTIONED + 2 * n_entries:
+        raise EpigymError(
+            f"it claims {n_nodes:,} nodes, but has only {n_entries:,} entries; the limit is "
+            f"{_MAX_UNMENTIONED:,} nodes that a file counts but never mentions"
+        )
 
 
 def finish(draft: Draft, options: Options, notes: Notes) -> Network:
@@ -179,7 +190,7 @@ class Records:
         return Draft(edges, labels, weights, directed, attributes=attributes)
 
     def _labels(self, notes: Notes) -> list[Hashable]:
-        names = [str(data.get("label", key)) for key, data in self.nodes.items()]
+        names = [str(data.get("label", "")) or key for key, data in self.nodes.items()]
         labels = plain_labels(names)
         if len(set(labels)) < len(labels):
             notes.doubts.append("labels repeat, so nodes go by their ids; see attribute 'label'")

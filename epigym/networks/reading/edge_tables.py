@@ -1,32 +1,41 @@
 """The meaning of a table: an edge list, a contact log or an adjacency matrix."""
 
 import re
-import unicodedata
+from dataclasses import replace
 
 import numpy as np
 
+from epigym.networks.reading import lookalikes
 from epigym.networks.reading.cells import as_text, is_number, is_numeric, node_indices, numbers
 from epigym.networks.reading.draft import WEIGHT_NAMES, Draft, Notes, Options
 from epigym.networks.reading.headings import (
-    HEADING_WORDS,
     TIMES,
     heading,
-    is_edge_header,
     named_ends,
+    role_columns,
 )
 from epigym.networks.reading.matrix_tables import as_matrix
 from epigym.networks.reading.tables import Table
 from epigym.networks.tidy import simplify
-from epigym.support.arrays import FloatArray, IntArray
+from epigym.support.arrays import FloatArray
 from epigym.support.errors import EpigymError, unknown
 
 _ROW_NUMBERS = ("id", "index", "edge", "row", "unnamed0")
+_ARROWS = {"->": True, "-->": True, "\u2192": True, "-": False, "--": False, "<->": False}
 
 
 def interpret(table: Table, options: Options, notes: Notes) -> Draft:
     if len(table.columns) < 2:
         raise EpigymError("it has one column, but an edge needs two; is the delimiter unusual?")
-    may_be_matrix = options.format not in ("edges", "contacts") and options.columns is None
+    if (arrow := _arrow(table)) and table.top and options.columns is None:
+        top, columns = [table.top[0], *table.top[2:]], [table.columns[0], *table.columns[2:]]
+        notes.facts.append(f"read {arrow!r} as the link between two nodes")
+        plain = replace(options, format="edges")
+        draft = interpret(replace(table, top=top, columns=columns), plain, notes)
+        return replace(draft, directed=_ARROWS[arrow])
+    konect = re.match(r"%\s*(sym|asym|bip)\b", "".join(table.comments[:1]))
+    unstated = options.format is None and options.columns is None and not konect
+    may_be_matrix = unstated or (options.format == "matrix" and options.columns is None)
     if may_be_matrix and (matrix := as_matrix(table, options)):
         notes.facts.append("read as an adjacency matrix, from rows to columns")
         return matrix
@@ -34,11 +43,15 @@ def interpret(table: Table, options: Options, notes: Notes) -> Draft:
         raise EpigymError("the table is not a square matrix, with or without labels")
     names = _header(table, options, notes)
     if names is None:
+        if options.header is None and not konect:
+            lookalikes.check_counts_line(table, notes)
         table = table.rows()
         names = _commented_header(table)
+    elif options.columns is None:
+        table = table.below_header()
+        names = table.top
     if not len(table.lines):
         raise EpigymError("it has a header but no edges")
-    konect = re.match(r"%\s*(sym|asym|bip)\b", "".join(table.comments[:1]))
     log = options.format == "contacts" or (
         options.format is None and not konect and _is_contact_log(table, names, options)
     )
@@ -54,8 +67,12 @@ def interpret(table: Table, options: Options, notes: Notes) -> Draft:
         notes.facts.append("bipartite, so the two sides' labels start with L and R")
     edges, labels = node_indices(ends, table.lines)
     if isinstance(labels[0], str):
-        _check_text_labels([str(label) for label in labels], edges, table, options, notes)
+        lookalikes.check_text_labels(list(map(str, labels)), edges, table, options, notes)
+    if unstated and not log:
+        lookalikes.check_other_columns(table, names, (source, target), labels)
     weights = None if weight is None else _weights(table, weight, options)
+    if unstated and weights is not None and not names and options.weight is None:
+        lookalikes.check_neighbour_rows(edges, labels, weights, notes)
     if log:
         notes.facts.append(f"read as a contact log: {len(edges):,} rows summed to weights")
         weights = np.ones(len(edges)) if weights is None else weights
@@ -73,33 +90,10 @@ def interpret(table: Table, options: Options, notes: Notes) -> Draft:
     return Draft(edges, labels, weights, arcs=snap)
 
 
-def _check_text_labels(
-    labels: list[str], edges: IntArray, table: Table, options: Options, notes: Notes
-) -> None:
-    """Any text can be a label, so rows that are no edges would otherwise pass unseen."""
-    source, target = (labels[i] for i in edges[0])
-    bracketed = source[0] in "([" and target[-1] in ")]," and source[-1] not in ")]"
-    if bracketed or all(labels[i].endswith(":") for i in edges[:100, 0]):
-        raise EpigymError(
-            f"line {table.lines[0]} would join {source!r} to {target!r}; "
-            "write one edge a line, with no brackets or colons"
-        )
-    headings = [i for i, label in enumerate(labels) if label.lower() in HEADING_WORDS]
-    for row in np.flatnonzero(np.isin(edges, headings).all(axis=1)) if headings else ():
-        if options.header is not False and is_edge_header([labels[i] for i in edges[row]]):
-            raise EpigymError(
-                f"line {table.lines[row]} looks like a header among the edges; remove it, pass "
-                "over what is above it with skip_rows, or set header=False if it is an edge"
-            )
-    words = [label for label in labels if not label.isdecimal()]
-    if 0 < len(words) <= min(4, len(labels) / 2):
-        notes.doubts.append(f"all labels are numbers except {words}")
-    seen: dict[str, str] = {}
-    for label in words:
-        twin = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
-        if twin != label:
-            notes.doubts.append(f"labels such as {twin!r} and {label!r} are different nodes")
-            break
+def _arrow(table: Table) -> str | None:
+    """The mark in the middle of every row, as in `Ann -> Bob`."""
+    mark = table.top[1] if table.top and len(table.top) > 2 else ""
+    return mark if mark in _ARROWS and set(table.columns[1].tolist()) <= {mark} else None
 
 
 def _header(table: Table, options: Options, notes: Notes) -> list[str] | None:
@@ -123,13 +117,17 @@ def _header(table: Table, options: Options, notes: Notes) -> list[str] | None:
         return top
     if any(map(is_number, top)):
         return None
+    if role_columns(top):
+        return top
     if ends := named_ends(top):
         pattern = re.sub(r"\d+", "0", top[ends[0]])
         below = [re.sub(r"\d+", "0", as_text(cell)) for cell in table.columns[ends[0]][:20]]
         short = len(pattern) == 1 and all(len(cell) == 1 for cell in below)
         if pattern not in below and not short:
             return top
-    if len(table.lines) > 1 and min(map(len, top[:2])) > 1:
+    # In a file of single letters, a first row like `a b` is no cause for doubt.
+    letters = all(len(as_text(cell)) == 1 for cell in (*top[:2], *table.columns[0][:20]))
+    if len(table.lines) > 1 and (ends or not letters):
         notes.doubts.append(
             f"read the first row {top} as an edge, though its nodes appear nowhere else; "
             "set header=True if it is a header, or header=False to confirm"
@@ -197,6 +195,9 @@ def _ends(table: Table, names: list[str] | None, options: Options, log: bool) ->
     keys = [heading(names[i]) if names else "" for i in free]
     if len(free) > 2 and set(keys) & set(WEIGHT_NAMES):
         free = [i for i, key in zip(free, keys, strict=True) if key not in WEIGHT_NAMES]
+    roles = role_columns(names or [])
+    if len(roles) == 2 and (roles[0] in free[:1] or keys[0] in _ROW_NUMBERS):
+        return roles[0], roles[1]
     if len(free) < 2 or (len(free) > 2 and keys[0] in _ROW_NUMBERS):
         raise EpigymError(
             "it is unclear which two columns hold the nodes; name them with "

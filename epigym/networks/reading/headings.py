@@ -16,6 +16,10 @@ _PLAIN_ENDS = (
 )
 _ENDS = (*_PLAIN_ENDS, ("start", "end"), ("tail", "head"), ("i", "j"), ("u", "v"))
 HEADING_WORDS = frozenset(word for pair in _PLAIN_ENDS for word in pair)
+_ROLES = re.compile(
+    r"(person|people|individual|name|friend|contact|partner|neighbou?r|user|follower|followee"
+    r"|infector|infectee|case|respondent|nominee|caller|callee|(co)?author|actor|colleague)s?"
+)
 TIMES = ("t", "time", "timestamp", "datetime", "date")
 
 
@@ -36,6 +40,12 @@ def named_ends(names: list[str]) -> tuple[int, int] | None:
         if len(name) > 1 and partner in plain:
             return i, plain.index(partner)
     return None
+
+
+def role_columns(names: list[str]) -> list[int]:
+    """The columns headed like `person` or `friend`, which do not say which end they are."""
+    found = [i for i, name in enumerate(names) if _ROLES.fullmatch(heading(name))]
+    return found if len(found) > 1 else []
 
 
 def is_edge_header(row: list[str]) -> bool:

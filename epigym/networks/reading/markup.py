@@ -31,6 +31,8 @@ def read_markup(text: str, options: Options, notes: Notes) -> Draft:
         raise EpigymError(f"line {parser.CurrentLineNumber}: {error} is missing") from error
     if reader.graphs != 1:
         raise EpigymError(f"it must hold one GraphML or GEXF <graph>, not {reader.graphs}")
+    if reader.timed:
+        notes.doubts.append("ignored the times in a dynamic graph, and kept each last value")
     return reader.records.draft(options, notes, reader.directed)
 
 
@@ -45,6 +47,7 @@ class _Reader:
         self.records = Records()
         self.graphs = 0
         self.directed = False
+        self.timed = False
         self.text: list[str] = []
         self.open: list[tuple[str, dict[str, str]]] = []
         self.owners: list[tuple[str, dict[str, Any]]] = []
@@ -57,6 +60,7 @@ class _Reader:
         self.text.clear()
         if len(self.open) > MAX_NESTING:
             raise EpigymError(f"elements are nested more than {MAX_NESTING} deep")
+        self.timed |= not given.keys().isdisjoint(("start", "end", "timestamp"))
         if tag == "graph" and not self.owners:
             self.graphs += 1
             self.directed = given.get("edgedefault", given.get("defaultedgetype")) == "directed"
@@ -102,6 +106,8 @@ class _Reader:
 
     def _store(self, scope: str, data: dict[str, Any], key: str, text: str) -> None:
         name, kind = self.keys.get((scope, key), (key, "string"))
+        if scope == "edge" and name.lower() == "weight":
+            name = "weight"  # Gephi declares `Weight`, and writes `weight` on the edge itself
         try:
             if text.strip():
                 data[name] = _TYPES.get(kind, str)(text)

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from epigym.networks import limits
 from epigym.networks.reading.archives import check_expansion, choose
-from epigym.networks.reading.draft import Draft, Notes, Options, matrix_draft
+from epigym.networks.reading.draft import Draft, Notes, Options, check_claim, matrix_draft
 from epigym.support.errors import EpigymError
 
 
@@ -76,6 +76,10 @@ def read_matrix_market(text: str, options: Options, notes: Notes) -> Draft:
     limits.check_size(max(rows, columns), entries)
     if (entries if layout == "coordinate" else entries // 2) > len(body) or not rows:
         raise EpigymError(f"the header claims {entries:,} entries, which the file does not hold")
+    check_claim(rows, entries)
+    first = "".join(body.split("\n", 2)[1:2]).split()
+    if layout == "coordinate" and len(first) > {"pattern": 2, "complex": 4}.get(kind, 3):
+        raise EpigymError(f"the header says {kind}, but an entry has {len(first)} numbers")
     if stray := re.search(r"[^-+.eE\d\s]" if kind == "real" else r"[^-+\d\s]", body):
         raise EpigymError(f"a matrix of {kind} entries should not hold {stray[0]!r}")
     draft = matrix_draft(mmread(io.BytesIO(data)))

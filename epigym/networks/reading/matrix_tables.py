@@ -6,7 +6,7 @@ import numpy as np
 
 from epigym.networks.reading.cells import as_text, is_number, is_numeric, numbers
 from epigym.networks.reading.draft import Draft, Options, matrix_draft, plain_labels
-from epigym.networks.reading.headings import named_ends
+from epigym.networks.reading.headings import named_ends, role_columns
 from epigym.networks.reading.tables import Table
 from epigym.support.arrays import Array, FloatArray
 from epigym.support.errors import EpigymError
@@ -21,6 +21,7 @@ def as_matrix(table: Table, options: Options) -> Draft | None:
     def values(columns: list[Array], of: Table = table) -> FloatArray:
         cells = np.concatenate([c.astype(object) for c in columns])
         text = np.array([as_text(cell) for cell in cells], dtype=object)
+        text[text == "-"] = ""
         flat = numbers(text, np.tile(of.lines, len(columns)), options.decimal, of.delimiter)
         return np.nan_to_num(flat, nan=0.0).reshape(len(columns), -1).T
 
@@ -33,7 +34,11 @@ def as_matrix(table: Table, options: Options) -> Draft | None:
         keys = down
         if set(down) != set(across) and len(set(_folded(down))) == height:
             keys, across = _folded(down), _folded(across)
-        if sorted(keys) == sorted(across) and distinct and not is_number(corner):
+        if (
+            sorted(keys) == sorted(across)
+            and distinct
+            and (options.header or not is_number(corner))
+        ):
             place = {name: i for i, name in enumerate(across)}
             return matrix_draft(
                 values(table.columns[1:])[:, [place[key] for key in keys]], plain_labels(down)
@@ -48,23 +53,41 @@ def as_matrix(table: Table, options: Options) -> Draft | None:
     if top and height == width and all(map(is_numeric, table.columns)) and not named_ends(top):
         matrix = values(table.columns)
         words = table.named or not any(map(is_number, top))
-        if options.format == "matrix" or (words and not matrix.diagonal().any()):
+        likely = words and not matrix.diagonal().any() and not role_columns(top)
+        if options.format == "matrix" or (likely and (width > 3 or _is_typical(matrix))):
             return matrix_draft(matrix, plain_labels(top))
+        if likely:
+            raise _ambiguous(width)
     rows = table.rows()
     if len(rows.lines) != width or table.named or not all(map(is_numeric, rows.columns)):
         return None
     matrix = values(rows.columns, rows)
     hollow = not matrix.diagonal().any()
-    fractions = (matrix[:, :2] % 1 != 0).any()  # which cannot be node numbers
-    typical = np.isin(matrix, (0, 1)).all() or np.array_equal(matrix, matrix.T) or fractions
+    typical = _is_typical(matrix)
+    counting = np.arange(width)
+    framed = width > 3 and (matrix[0] == counting).all() and (matrix[:, 0] == counting).all()
+    if framed and top and options.header is None:
+        raise EpigymError(
+            "the matrix's first row and column could be labels or weights; "
+            "choose header=True or header=False"
+        )
     if options.format == "matrix" or (hollow and (typical or width > 3)) or (typical and width > 3):
         return matrix_draft(matrix)
     if width > 3 or (width == 3 and (hollow or typical)):
-        raise EpigymError(
-            f"this {width} x {width} table could be an adjacency matrix or an edge list; "
-            "choose format='matrix' or format='edges'"
-        )
+        raise _ambiguous(width)
     return None
+
+
+def _is_typical(matrix: FloatArray) -> bool:
+    fractions = (matrix[:, :2] % 1 != 0).any()  # which cannot be node numbers
+    return bool(np.isin(matrix, (0, 1)).all() or np.array_equal(matrix, matrix.T) or fractions)
+
+
+def _ambiguous(width: int) -> EpigymError:
+    return EpigymError(
+        f"this {width} x {width} table could be an adjacency matrix or an edge list; "
+        "choose format='matrix' or format='edges'"
+    )
 
 
 def _folded(names: list[str]) -> list[str]:

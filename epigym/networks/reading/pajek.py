@@ -8,12 +8,13 @@ import numpy as np
 
 from epigym.networks.inputs import attribute_columns
 from epigym.networks.limits import check_size
-from epigym.networks.reading.draft import Draft, Notes, Options, plain_labels
+from epigym.networks.reading.draft import Draft, Notes, Options, check_claim, plain_labels
 from epigym.support.arrays import Array
 from epigym.support.errors import EpigymError
 
 _FIELD = re.compile(r'"([^"]*)"|(\S+)')
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_DRAWING = re.compile(r"ellipse|box|diamond|triangle|cross|empty|house|(wo)?man|[a-z]{1,3}")
 _LINKS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 
 
@@ -23,6 +24,7 @@ class _Content:
     first_mode: int = 0
     vertices: dict[int, list[str]] = field(default_factory=dict)
     rows: list[tuple[int, int, float, bool]] = field(default_factory=list)
+    relations: set[str] = field(default_factory=set)
     cells: list[float] = field(default_factory=list)
 
     def vertex(self, word: str) -> int:
@@ -46,6 +48,10 @@ def read_pajek(text: str, options: Options, notes: Notes) -> Draft:
         except ValueError as error:
             raise EpigymError(f"line {number}: {error}") from error
     _unfold_matrix(content)
+    if len(content.relations) > 1:
+        notes.doubts.append(f"merged {len(content.relations)} relations into one network")
+    if content.first_mode:
+        notes.facts.append(f"two-mode: the first {content.first_mode} nodes are one side")
     table = np.array(content.rows, dtype=float).reshape(-1, 4)
     one_way = table[:, 3] == 1
     if one_way.any() and options.directed is not False:
@@ -78,6 +84,8 @@ def _open_section(
         return True
     elif section not in ("network", "vertices", *_LINKS):
         raise EpigymError(f"unknown section *{section}")
+    elif section in _LINKS and words[1:] and words[1].startswith(":"):
+        content.relations.add(words[1])
     return skipping and section == "vertices"
 
 
@@ -118,8 +126,11 @@ def _nodes(content: _Content, notes: Notes) -> tuple[Sequence[Hashable], dict[st
     numbers = range(1, content.size + 1)
     if not content.vertices:
         return numbers, {}
-    if content.size > 1_000_000 + 2 * len(content.vertices):
-        raise EpigymError(f"it claims {content.size:,} vertices, but lists {len(content.vertices)}")
+    check_claim(content.size, len(content.vertices))
+    for line in content.vertices.values():
+        if len(line) > 2 and line[2].isalpha() and not _DRAWING.fullmatch(line[2]):
+            notes.doubts.append(f"read {' '.join(line[1:3])!r} as {line[1]!r}; quote such labels")
+            break
     lines = [content.vertices.get(number - 1, [str(number)]) for number in numbers]
     names = [line[:2][-1] for line in lines]
     placed = [len(line) > 3 and all(map(_NUMBER.fullmatch, line[2:4])) for line in lines]

@@ -3,9 +3,8 @@
 import csv
 import io
 import re
-from collections import Counter
-from dataclasses import dataclass
-from itertools import chain, islice
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from epigym.networks.reading.archives import choose
 from epigym.networks.reading.cells import as_text, factorize, is_number
 from epigym.networks.reading.draft import Notes, Options
 from epigym.networks.reading.headings import is_edge_header
+from epigym.networks.reading.titles import count_titles
 from epigym.support.arrays import Array, IntArray
 from epigym.support.errors import EpigymError
 
@@ -40,6 +40,7 @@ class Table:
     named: bool = False  # `top` is known to be a header
     comments: tuple[str, ...] = ()
     delimiter: str = ","
+    top_is_short: bool = False  # some line has more separators than `top`
 
     def rows(self) -> "Table":
         """The same table with `top` as one more row of data."""
@@ -48,6 +49,21 @@ class Table:
         columns = [_prepend(cell, old) for cell, old in zip(self.top, self.columns, strict=True)]
         lines = np.r_[self.top_line, self.lines]
         return Table(None, columns, lines, comments=self.comments, delimiter=self.delimiter)
+
+    def below_header(self) -> "Table":
+        """The table with its cells under the right headings, given that `top` is a header."""
+        if not (self.top and self.top_is_short) or self.top[-1]:
+            return self
+        first, last = (_typed(self.columns[i].astype(object)) for i in (0, -1))
+        numbered = np.array_equal(first, np.arange(1, len(first) + 1).astype(str))
+        if numbered and self.delimiter in " \t" and all(last) and all(self.top[:-1]):
+            # R numbers the rows, and writes no heading above the numbers.
+            return replace(self, top=self.top[:-1], columns=self.columns[1:])
+        raise EpigymError(
+            f"line {self.lines[np.argmax(last != '')]} has more cells than the header; quote "
+            f"labels and numbers that hold {_NAMES.get(self.delimiter, 'the delimiter')}, "
+            "or give every column a heading"
+        )
 
 
 def table_from_text(text: str, options: Options, notes: Notes) -> Table:
@@ -73,7 +89,7 @@ def table_from_text(text: str, options: Options, notes: Notes) -> Table:
         if " # " in text:
             notes.doubts.append("read ' # ' and what follows it as part of a cell")
     rows = [_split(line, delimiter) for line in _sample(text)]
-    titles = _count_titles(rows, options, notes)
+    titles = count_titles(rows, options, notes)
     first = next(islice(re.finditer(r"(?m)^.*\S.*", text), titles, None))
     top_line = text.count("\n", 0, first.start()) + 1
     width = max(map(len, rows[titles:]))
@@ -81,6 +97,7 @@ def table_from_text(text: str, options: Options, notes: Notes) -> Table:
     frame = _parse(text[first.end() + 1 :].encode(), delimiter, width, top_line)
     table = _assemble(rows[titles], frame, top_line)
     table.comments, table.delimiter = comments, delimiter
+    table.top_is_short = len(rows[titles]) < width
     return table
 
 
@@ -99,9 +116,9 @@ def table_from_workbook(data: bytes, options: Options, notes: Notes) -> Table:
         [] if number < options.skip_rows or "".join(row).startswith("#") else row
         for number, row in enumerate(sheets[name])
     ]
-    check_table(len(rows), max(map(len, rows)), len(data))
-    titles = _count_titles(rows[:_SAMPLE_LINES], options, notes)
-    frame = pd.DataFrame(rows[titles:], dtype=object).fillna("")
+    check_table(len(rows), width := max(map(len, rows)), len(data))
+    titles = count_titles(rows[:_SAMPLE_LINES], options, notes)
+    frame = pd.DataFrame([row + [""] * (width - len(row)) for row in rows[titles:]], dtype=object)
     return _assemble(rows[titles], frame.iloc[1:], titles + 1)
 
 
@@ -180,34 +197,6 @@ def _sniff(sample: list[str]) -> str:
         ragged = any(" " in line.strip() or "\t\t" in line for line in sample)
         return " " if ragged and len(set(map(len, spaced))) == 1 else best
     return best
-
-
-def _count_titles(rows: list[list[str]], options: Options, notes: Notes) -> int:
-    """How many leading rows are empty, or prose rather than part of the table."""
-    filled = [[cell for cell in row if cell] for row in rows]
-    body = [row for row in filled if row]
-    if not body:
-        raise EpigymError("it holds no rows")
-    header = next((i for i, row in enumerate(rows[:10]) if is_edge_header(row)), 0)
-    above = [row for row in filled[:header] if row]
-    below = {cell for row in filled[header:] for cell in row}
-    if above and options.header is not False and below.isdisjoint(chain(*above)):
-        notes.doubts.extend(f"skipped the title {' '.join(row)[:60]!r}" for row in above)
-        return header
-    usual = Counter(map(len, reversed(body))).most_common(1)[0][0]
-    numeric = all(map(is_number, body[-1]))
-    for count, row in enumerate(filled):
-        words = not all(map(is_number, row[:2]))
-        # A matrix's header is one cell short, and optional columns make rows differ in length.
-        odd = len(row) != usual and not (len(row) == usual - 1 and rows[count][0] == "")
-        odd = odd and not (usual > 3 and len(row) == usual - 1)
-        spaced = len(rows[count]) == len(row) > 1
-        prose = len(row) == 1 < usual or (odd and spaced and (numeric or len(row) > usual + 1))
-        if row and not (words and prose and row is not body[-1]):
-            return count
-        if row:
-            notes.doubts.append(f"skipped the title {' '.join(row)[:60]!r}")
-    return 0
 
 
 def _parse(body: bytes, delimiter: str, width: int, top_line: int) -> Any:
