@@ -129,4 +129,7 @@ def _play(token: str, problem: Problem, factory: Callable[[Problem], Any], seeds
 @functools.cache
 def _environment() -> dict[str, str]:
     packages = {name: version(name) for name in ("epigym", "numpy", "scipy", "numba", "networkx")}
-    return packages | {"python": platform.python_version(), "platform": platform.platform()}
+    return packages | {
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+    }

@@ -1,5 +1,7 @@
 """Stock PPO and SAC on the plain observation, as points of reference. They fit one network only."""
 
+from typing import Any
+
 from stable_baselines3 import PPO, SAC
 
 from epigym.envs.problem import Problem
