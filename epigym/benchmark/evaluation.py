@@ -12,6 +12,7 @@ from epigym.benchmark.job import Job
 from epigym.benchmark.lanes import Lane, share_out
 from epigym.benchmark.results import Results
 from epigym.benchmark.scenario import Scenario, find_scenarios
+from epigym.envs.arguments import is_list, settled
 from epigym.policies.registry import can_load, offered
 from epigym.support import checks
 from epigym.support.errors import EpigymWarning
@@ -55,6 +56,9 @@ def evaluate(
         **arguments: Task arguments that replace the scenario's.
     """
     seconds = None if time_limit is None else checks.positive("time_limit", time_limit, 1e6)
+    if is_list(policies) and not (isinstance(policies, Mapping) or callable(policies)):
+        policies = sorted(policies, key=str) if isinstance(policies, set) else list(policies)
+    arguments = {name: settled(name, value) for name, value in arguments.items()}
     work = []
     for found in find_scenarios(scenario):
         named = _named(policies, found)
@@ -112,7 +116,7 @@ def _named(policies: Any, scenario: Scenario) -> dict[str, Any]:
     if isinstance(policies, Mapping):
         return {str(name): policy for name, policy in policies.items()}
     named: dict[str, Any] = {}
-    for policy in policies if isinstance(policies, list | tuple) else [policies]:
+    for policy in policies if isinstance(policies, list) else [policies]:
         written = isinstance(policy, str | os.PathLike)
         name = str(policy if written else getattr(policy, "__name__", type(policy).__name__))
         copies = sum(known.partition(" #")[0] == name for known in named)

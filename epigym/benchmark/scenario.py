@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from epigym.envs.arguments import settled
 from epigym.envs.problem import Problem
 from epigym.envs.registry import TASKS, find_task, make_problem, task_id
 from epigym.policies.registry import best_possible, problem_of
@@ -47,13 +48,14 @@ class Scenario:
     def __post_init__(self) -> None:
         if not isinstance(self.arguments, Mapping):
             raise EpigymError(f"arguments must be a table of names, not {self.arguments!r}")
-        if isinstance(self.policies, str) or not isinstance(self.policies, Sequence):
-            raise EpigymError(f"policies must be a list, not {self.policies!r}")
+        listed = isinstance(self.policies, list | tuple)
+        if not (listed and all(isinstance(policy, str) for policy in self.policies)):
+            raise EpigymError(f"policies must be a list of names, not {self.policies!r}")
         episodes = checks.whole("episodes", self.episodes, 1, 10**8)
         vars(self).update(
             task=task_id(self.task),
             name=str(self.name or task_id(self.task)),
-            arguments=dict(self.arguments),
+            arguments={name: settled(name, value) for name, value in self.arguments.items()},
             episodes=episodes,
             seed=checks.whole("seed", self.seed, 0, FIRST_RESERVED_SEED - episodes),
         )
@@ -106,6 +108,10 @@ def find_scenarios(target: Any) -> list[Scenario]:
     if isinstance(target, list | tuple):
         return [scenario for entry in target for scenario in find_scenarios(entry)]
     if not isinstance(target, str | os.PathLike):
+        if hasattr(target, "possible_agents"):
+            raise EpigymError(
+                "evaluation runs single-agent tasks, and would ignore the game's agents"
+            )
         _refuse_wrappers(target)
         problem = problem_of(target)
         return [Scenario(problem.task, problem.arguments)]
@@ -159,6 +165,8 @@ def scenario_from_table(table: Any, folder: Path) -> Scenario:
 def arguments_from_table(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """TOML has no None, so "none" stands for it. A network's file is sought beside the TOML."""
     arguments = {key.lower(): None if value == "none" else value for key, value in table.items()}
+    if isinstance(pair := arguments.get("bounds"), list) and len(pair) == 2:
+        arguments["bounds"] = tuple(pair)  # nor has it tuples
     network = arguments.get("network")
     if isinstance(network, str) and any(
         os.path.isfile(folder / name) for name in (network, parse_call(network).name)

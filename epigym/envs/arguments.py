@@ -1,7 +1,8 @@
 """Turning users' arguments, given in their own labels, into arrays."""
 
+import copy
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set, ValuesView
 from numbers import Real
 from typing import Any
 
@@ -14,6 +15,42 @@ from epigym.support.arrays import BoolArray, FloatArray, IntArray, frozen
 from epigym.support.errors import EpigymError, unknown
 
 _PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
+_NODE_SETS = ("initial_infected", "controllable", "targets")
+_BY_NODE = ("bounds", "recovery", "self_infection", "cost", "loss", "populations", "regions")
+
+
+def settled(name: str, value: Any) -> Any:
+    """An argument in a form that reads the same every time, whatever the caller does next.
+
+    A problem is rebuilt from its arguments, so an iterator would be empty the second time.
+    """
+    if name == "network":
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return value.item()
+    if isinstance(value, list | dict | set | frozenset | np.ndarray):
+        return copy.copy(value)
+    if isinstance(value, Iterator | ValuesView | Set):
+        return list(value)
+    if name == "bounds" and isinstance(value, tuple):
+        return tuple(settled(name, side) for side in value)
+    known = name in (*_NODE_SETS, *_BY_NODE, "budget", "transmission")
+    if known and getattr(value, "ndim", 0) == 1 and hasattr(value, "tolist"):
+        return _from_series(name, value) if hasattr(value, "to_dict") else value.tolist()
+    return value
+
+
+def _from_series(name: str, series: Any) -> Any:
+    """A pandas series of values or of flags names its nodes in its index."""
+    if name in _BY_NODE:
+        return series.to_dict()
+    if name in _NODE_SETS and series.dtype.kind == "b":
+        return series.index[series].tolist()
+    if name == "targets" and series.index.tolist() != list(range(len(series))):
+        raise EpigymError(
+            "targets: a series could list labels or map them to steps; pass .tolist() or .to_dict()"
+        )
+    return series.tolist()
 
 
 def is_list(value: Any) -> bool:
@@ -35,6 +72,8 @@ def schedule(budget: Any, n_units: int, n_steps: int) -> FloatArray:
     """The budget by step; the last entry holds from then on. A short list is followed by zero."""
     if not is_list(budget):
         return np.array([amount("budget", budget, n_units)])
+    if isinstance(budget, Mapping | Set):
+        raise EpigymError(f"a budget schedule must be a list in order of steps, not {budget!r}")
     amounts = [amount("budget", entry, n_units) for entry in budget]
     if len(amounts) > n_steps:
         raise EpigymError(f"budget lists {len(amounts)} steps, but an episode has {n_steps}")
@@ -42,11 +81,18 @@ def schedule(budget: Any, n_units: int, n_steps: int) -> FloatArray:
 
 
 def node_indices(name: str, labels: Any, network: Network) -> IntArray:
-    """The nodes with these labels, or those marked by the boolean attribute of this name."""
+    """The nodes with these labels, or those marked by a mask or by the attribute of this name."""
     if isinstance(labels, str) and labels in network.attributes:
         return np.flatnonzero(network.attributes[labels] == 1).astype(np.int32)
+    single = not is_list(labels) or (isinstance(labels, tuple) and labels in network.labels)
+    labels = [labels] if single else list(labels)
+    # True and False would otherwise be taken for the labels 1 and 0.
+    if labels and all(isinstance(label, bool | np.bool_) for label in labels):
+        if len(labels) != network.n_nodes:
+            raise EpigymError(f"{name}: a mask needs an entry for each of {network.n_nodes} nodes")
+        return np.flatnonzero(labels).astype(np.int32)
     try:
-        found = [network.index(label) for label in (labels if is_list(labels) else [labels])]
+        found = [network.index(label) for label in labels]
     except EpigymError as error:
         raise EpigymError(f"{name}: {error}") from error
     return np.array(list(dict.fromkeys(found)), dtype=np.int32)

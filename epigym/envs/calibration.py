@@ -22,6 +22,7 @@ def calibrate_transmission(
     trial runs the same episodes, so the mean rises steadily and its root is well defined.
     """
     final_size = checks.probability("final_size", final_size)
+    seed = checks.whole("seed", seed)
     problem = make_problem(task, **arguments | {"transmission": 0.0})
     if not isinstance(problem, SEIRProblem):
         raise EpigymError(f"{problem.task} has no final size; use Distancing or Metapopulation")

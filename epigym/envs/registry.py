@@ -59,10 +59,12 @@ def make_problem(task: str, **arguments: Any) -> "Problem":
 
 
 def build_problem(kind: "type[Problem]", arguments: dict[str, Any]) -> "Problem":
+    from epigym.envs.arguments import settled
     from epigym.networks.loading import as_network
     from epigym.networks.sampler import as_sampler
 
     check_keywords(kind, arguments, f"argument of {kind.task}")
+    arguments = {name: settled(name, value) for name, value in arguments.items()}
     network = arguments.pop("network", None)
     if sampler := as_sampler(network):
         network, arguments["sampler"] = sampler.example, sampler

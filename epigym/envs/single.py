@@ -88,6 +88,8 @@ class TaskEnv(gymnasium.Env[Observation, FloatArray]):
 
         No seed replays the episode that the state came from. `copy.deepcopy(env)` does that.
         """
+        if not isinstance(state, Snapshot):
+            raise EpigymError(f"the state must come from save_state(), not {type(state).__name__}")
         return self._opening(self._engine.restore(state, [seed]))
 
     def _opening(self, out: Output) -> Observation:

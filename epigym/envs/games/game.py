@@ -8,6 +8,7 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from epigym.envs.engine import checked_action
+from epigym.envs.players import reset_policy
 from epigym.envs.problem import Problem
 from epigym.envs.single import TaskEnv
 from epigym.support.arrays import FloatArray, IntArray, Observation
@@ -60,6 +61,8 @@ class Game(ParallelEnv):  # type: ignore[misc]
     def step(self, actions: Mapping[str, FloatArray]) -> tuple[dict[str, Any], ...]:
         if not self.agents:
             raise EpigymError("no episode is running: call reset() first")
+        if not isinstance(actions, Mapping):
+            raise EpigymError(f"actions must be a mapping from each of {self.agents} to its action")
         for stranger in actions.keys() - set(self.agents):
             raise unknown("agent", stranger, self.agents)
         joint = np.zeros(self.problem.action_size, np.float32)
@@ -144,8 +147,7 @@ class SeatedPolicy:
         self._seat, self._policy = seat, policy
 
     def reset(self, seed: int | None = None) -> None:
-        if hasattr(self._policy, "reset"):
-            self._policy.reset(seed=seed)
+        reset_policy(self._policy, seed)
 
     def __call__(self, obs: Observation) -> FloatArray:
         return self._seat.narrow(self._policy(self._seat.widen(obs)))

@@ -7,7 +7,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from epigym.envs.arguments import is_list, node_indices
+from epigym.envs.arguments import is_list, node_indices, settled
 from epigym.networks.network import Network
 from epigym.support import checks
 from epigym.support.arrays import IntArray
@@ -20,6 +20,7 @@ def partition(regions: Any, network: Network) -> tuple[IntArray, list[Any]]:
     `regions` is a count of communities to find, a node attribute's name, a mapping from label to
     region, a mapping from region to labels, or a list of lists of labels.
     """
+    regions = settled("regions", regions)
     if isinstance(regions, Integral):
         count = checks.whole("regions", regions, 1, network.n_nodes)
         return _communities(network, count), list(range(count))
@@ -37,9 +38,7 @@ def partition(regions: Any, network: Network) -> tuple[IntArray, list[Any]]:
             f"regions must be a count, an attribute's name, a mapping or a list, not {regions!r}"
         )
     groups = dict(regions) if isinstance(regions, Mapping) else dict(enumerate(regions))
-    if not all(
-        is_list(members) and not isinstance(members, tuple) for members in groups.values()
-    ) and isinstance(regions, Mapping):
+    if isinstance(regions, Mapping) and _keyed_by_node(regions, network):
         groups = {}
         for label, name in regions.items():
             groups.setdefault(name, []).append(label)
@@ -54,6 +53,14 @@ def partition(regions: Any, network: Network) -> tuple[IntArray, list[Any]]:
     for node in np.flatnonzero(region < 0)[:1]:
         raise EpigymError(f"node {network.labels[node]!r} is in no region")
     return region, list(groups)
+
+
+def _keyed_by_node(regions: Mapping[Any, Any], network: Network) -> bool:
+    """A tuple is a region's name if every node has an entry, and otherwise a region's members."""
+    every_node = len(regions) == network.n_nodes
+    return not all(
+        is_list(x) and not (every_node and isinstance(x, tuple)) for x in regions.values()
+    )
 
 
 def _communities(network: Network, count: int) -> IntArray:
