@@ -1,6 +1,5 @@
 """Playing a block of episodes with one policy."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,7 +7,9 @@ import numpy as np
 
 from epigym.benchmark.results import Result, join
 from epigym.envs.engine import Engine
+from epigym.envs.players import reset_policy, takes_problem
 from epigym.envs.problem import Problem
+from epigym.policies.base import is_batched
 from epigym.support import luck
 from epigym.support.stopwatch import now
 
@@ -31,7 +32,7 @@ class Player:
 
     def play(self, seeds: Sequence[int]) -> Result:
         """The episodes with these seeds. The caller fills in the names."""
-        batched = hasattr(self.policy, "act_batch")
+        batched = is_batched(self.policy)
         if batched and self.problem.sampler is None:
             return self._play(self.problem, seeds, batched)
         return join([self._play(self.problem.sampled(seed), [seed], batched) for seed in seeds])
@@ -61,11 +62,6 @@ class Player:
         if batched:
             self.policy.reset_batch(seeds, problem)
             return
-        reset = getattr(self.policy, "reset", None)
-        if reset and "problem" in inspect.signature(reset).parameters:
-            reset(seed=seeds[0], problem=problem)
-            return
-        if problem is not self.problem:
+        if problem is not self.problem and not takes_problem(self.policy):
             self.policy = self.factory(problem)
-        if reset:
-            self.policy.reset(seed=seeds[0])
+        reset_policy(self.policy, seeds[0], problem)

@@ -77,6 +77,13 @@ class Results:
     def __len__(self) -> int:
         return len(self._results)
 
+    def __contains__(self, key: object) -> bool:
+        for result in self:
+            name, policy = result.scenario["name"], result.policy
+            if key in (result, policy, (name, policy), (name.removesuffix("-v0"), policy)):
+                return True
+        return False
+
     def __getitem__(self, key: str | tuple[str, str]) -> Result:
         scenario, policy = key if isinstance(key, tuple) else (None, key)
         found = self._results

@@ -10,6 +10,7 @@ from epigym.envs.problem import Problem
 from epigym.policies.ranking import spend_in_order
 from epigym.support import luck
 from epigym.support.arrays import FloatArray, IntArray, Observation
+from epigym.support.errors import EpigymError
 
 P = TypeVar("P", bound=Problem)
 
@@ -57,6 +58,10 @@ class Policy(Generic[P]):
             self.prepare()
 
     def __call__(self, obs: Observation) -> FloatArray:
+        if not isinstance(obs, Mapping):
+            raise EpigymError(f"a policy takes an observation, not a {type(obs).__name__}")
+        if np.ndim(obs["eligible"]) != 1:
+            raise EpigymError("for a vector environment, use reset_batch(seeds) and act_batch(obs)")
         action: FloatArray = self.act_batch({name: x[None] for name, x in obs.items()})[0]
         return action
 
@@ -68,6 +73,20 @@ class Policy(Generic[P]):
         actions[:, : problem.n_units] = self.act(obs)
         self.step += 1
         return actions
+
+
+def is_batched(policy: Any) -> bool:
+    """Whether episodes can be played together, without passing over any of the policy's code."""
+    if isinstance(policy, Policy):
+        pairs = (("reset", "reset_batch"), ("__call__", "act_batch"))
+        written = {
+            name
+            for pair in pairs
+            for name in pair
+            if getattr(type(policy), name) is not getattr(Policy, name)
+        }
+        return all(batched in written for single, batched in pairs if single in written)
+    return hasattr(policy, "act_batch")
 
 
 class RankingPolicy(Policy[P]):

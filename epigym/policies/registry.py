@@ -54,6 +54,8 @@ def policy_factory(policy: Any, task: str, /, **options: Any) -> Callable[["Prob
             raise EpigymError(f"{name} takes no options, but got {list(options)}")
         return lambda _: policy
     check_keywords(policy, options, f"option of {name}")
+    if inspect.isclass(policy) and not _wants_problem(policy):
+        return lambda _: policy(**options)
     return functools.partial(policy, **options)
 
 
@@ -106,7 +108,7 @@ def policy_version(policy: Any, task: str) -> str | None:
             "",
         )
     else:
-        module = sys.modules.get(name.replace(".py:", ":").partition(":")[0])
+        module = sys.modules.get(os.path.basename(name.replace(".py:", ":").rpartition(":")[0]))
         source, release = getattr(module, "__file__", None), ""
     if not (source and os.path.isfile(source)):
         return None
@@ -131,23 +133,48 @@ def _find(name: str, task: str) -> Any:
         if policies[name].extras:
             require(policies[name].module, policies[name].extras[0])
         return policies[name].load()
+    if ".py:" in name:
+        return _from_script(name)
     if name.endswith(_FILES) or os.path.isdir(name) or os.sep in name:
         if not os.path.exists(name):
             raise EpigymError(f"there is no policy file {name}")
         return functools.partial(_agents().load_policy, path=Path(name))
     if ":" not in name:
         raise unknown(f"policy for {task}:", name, policies)
-    # As with `python -m`, modules in the working folder can be imported.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
+    return _imported(name, os.getcwd())
+
+
+def _from_script(name: str) -> Any:
+    stem, _, attribute = name.rpartition(".py:")
+    path = Path(f"{stem}.py").resolve()
+    if not path.is_file():
+        raise EpigymError(f"there is no policy file {stem}.py")
+    module = _imported(f"{Path(stem).name}:", str(Path(stem).parent.resolve()))
+    if Path(getattr(module, "__file__", None) or "").resolve() != path:
+        raise EpigymError(f"{stem}.py has the name of another module, {module}; rename it")
+    return _imported(f"{module.__name__}:{attribute}", str(path.parent))
+
+
+def _imported(name: str, folder: str) -> Any:
+    """As with `python -m`, the modules in a folder can be imported without being installed."""
+    if folder not in sys.path:
+        sys.path.append(folder)
     try:
-        return pkgutil.resolve_name(name.replace(".py:", ":"))
+        return pkgutil.resolve_name(name)
     except Exception as error:
         raise EpigymError(f"cannot load the policy {name!r}: {error}") from error
 
 
 def _agents() -> Any:
     return require("epigym_agents.loading", "agents")
+
+
+def _wants_problem(kind: type) -> bool:
+    """A class whose parameters are all options, or that has none, is made without the problem."""
+    return any(
+        p.name == "problem" or (p.default is p.empty and p.kind < p.KEYWORD_ONLY)
+        for p in inspect.signature(kind).parameters.values()
+    )
 
 
 def _is_factory(target: Callable[..., Any]) -> bool:
