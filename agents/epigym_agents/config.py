@@ -116,6 +116,9 @@ def configure(target: str, arguments: Mapping[str, Any], changes: Mapping[str, A
     entries: dict[str, Any] = {}
     if target.lower().endswith(".toml") and "training" in (content := read_toml(target)):
         check_format(target, content.pop("format", FORMAT), FORMAT)
+        for table in ("training", "arguments"):
+            if not isinstance(content.get(table, {}), dict):
+                raise EpigymError(f"{target}: {table} must be a table, written [{table}]")
         entries = {key.lower(): value for key, value in content.pop("training").items()}
         given = arguments_from_table(content.pop("arguments", {}), Path(target).parent)
         if set(content) not in ({"task"}, {"scenario"}):

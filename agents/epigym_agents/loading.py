@@ -70,6 +70,8 @@ def shipped(
         raise EpigymError(f"no agent is shipped for {problem.task}; see `epigym train`")
     name = own[0] if weights is None else checks.choice("weights", weights, names)
     paths = sorted(SHIPPED.glob(f"{name}-seed-*.safetensors"))
+    if not paths:
+        raise EpigymError(f"the weights of {name} are missing from {SHIPPED}")
     if seed is not None:
         return load_policy(problem, paths[checks.whole("seed", seed, 0, len(paths) - 1)])
     pick = max if problem.maximize else min

@@ -1,5 +1,6 @@
 """`epigym train` and `epigym demo`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -32,7 +33,19 @@ def train(
     changes = parse_settings(option) | {k: v for k, v in given.items() if v is not None}
     config = training.configure(target, options.task_arguments(network, read, settings), changes)
     best = training.train(config, out, jobs=jobs, scheduler=scheduler)
-    print(f"Saved {best}. Compare it with: epigym bench {config.scenario.task} --policy {out}")
+    # A config file is no target for bench, so its task stands in.
+    command = [
+        "epigym",
+        "bench",
+        config.scenario.task if target.lower().endswith(".toml") else target,
+    ]
+    for flag, values in (
+        ("--network", [network] if network else []),
+        ("--read", read),
+        ("--set", settings),
+    ):
+        command += [word for value in values or [] for word in (flag, value)]
+    print(f"Saved {best}. Compare it with: {shlex.join([*command, '--policy', str(out)])}")
 
 
 def demo(
