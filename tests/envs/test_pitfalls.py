@@ -104,7 +104,7 @@ CHANGES = {
 
 def outcome(task, **arguments):
     policy = "frontier" if task == "Distancing-v0" else "random"
-    return simulate(task, policy, 4, **arguments)["objective"].tolist()
+    return simulate(task, policy, 16, **arguments)["objective"].tolist()
 
 
 @every_task
