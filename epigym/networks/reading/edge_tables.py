@@ -162,7 +162,9 @@ def _is_contact_log(table: Table, names: list[str] | None, options: Options) -> 
         return False
     if (steps % 20 == 0).all() and steps.any() and all(c.isalnum() for c in head[2]):
         return len(table.columns) > 3 or bool(set(head[1]) & set(head[2])) or times[0] > 1000
-    if len(set(head[1]) & set(head[2])) > max(2, len(set(head[2])) / 2):
+    # In a few rows of small numbers, weights equal node numbers by chance.
+    few = len(times) <= 10 and all(c.isdecimal() for c in head[1]) and times[-1] <= 10
+    if not few and len(set(head[1]) & set(head[2])) > max(2, len(set(head[2])) / 2):
         raise EpigymError(
             "the rows could be (time, node, node) or (node, node, weight); "
             "choose format='contacts' or format='edges'"
@@ -193,7 +195,7 @@ def _ends(table: Table, names: list[str] | None, options: Options, log: bool) ->
     free = [i for i in range(width) if not names or heading(names[i]) not in ("", *TIMES)]
     free = free[1:] if log and not names else free
     keys = [heading(names[i]) if names else "" for i in free]
-    if len(free) > 2 and set(keys) & set(WEIGHT_NAMES):
+    if "weight" in keys or (len(free) > 2 and set(keys) & set(WEIGHT_NAMES)):
         free = [i for i, key in zip(free, keys, strict=True) if key not in WEIGHT_NAMES]
     roles = role_columns(names or [])
     if len(roles) == 2 and (roles[0] in free[:1] or keys[0] in _ROW_NUMBERS):

@@ -68,9 +68,18 @@ def check_other_columns(
         raise EpigymError(
             "it looks like a matrix, but is not square; if it is an edge list, set format='edges'"
         )
-    for i in others if names else ():
-        cells = set(table.columns[i][:1000].tolist()) - {""}
-        if not is_numeric(table.columns[i]) and len(cells.intersection(labels)) > len(cells) / 2:
+    for i, column in enumerate(table.columns if names else ()):
+        cells = set(column[:1000].tolist()) - {""}
+        if len(cells) > 1 and cells.issubset(names or ()):
+            raise EpigymError(
+                "it looks like a matrix, but is not square with its labels in the first column; "
+                "if it is an edge list, set format='edges'"
+            )
+        if (
+            i in others
+            and not is_numeric(column)
+            and len(cells.intersection(labels)) > len(cells) / 2
+        ):
             raise EpigymError(
                 f"more than two columns hold nodes; {_NO_LISTS}, or choose two with "
                 "columns=[source, target]"
