@@ -7,10 +7,9 @@ import numpy as np
 
 from epigym.benchmark.results import Result, join
 from epigym.envs.engine import Engine
-from epigym.envs.players import reset_policy, takes_problem
+from epigym.envs.players import policy_seed, reset_policy, takes_problem
 from epigym.envs.problem import Problem
 from epigym.policies.base import is_batched
-from epigym.support import luck
 from epigym.support.stopwatch import now
 
 _ENTRIES_PER_BLOCK = 2_000_000
@@ -42,8 +41,7 @@ class Player:
         out = engine.reset(seeds)
         shape = (len(seeds), problem.action_size) if batched else (problem.action_size,)
         started = now()
-        # A policy never learns the episode's seed.
-        self._reset(problem, [luck.stream(seed, luck.POLICY, 0) for seed in seeds], batched)
+        self._reset(problem, [policy_seed(seed) for seed in seeds], batched)
         thinking = now() - started
         while not engine.finished.all():
             obs = engine.observation(out) if batched else engine.observation(out, 0)

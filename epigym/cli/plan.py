@@ -26,7 +26,7 @@ def plan(
     """
     import numpy as np
 
-    from epigym.envs.players import reset_policy
+    from epigym.envs.players import policy_seed, reset_policy
     from epigym.envs.single import TaskEnv
     from epigym.policies.registry import make_policy
 
@@ -34,7 +34,7 @@ def plan(
     env = TaskEnv(scenario.task, **scenario.problem.arguments)
     obs, _ = env.reset(seed=seed)
     player = make_policy(policy, env)
-    reset_policy(player, seed, env.problem)
+    reset_policy(player, policy_seed(seed), env.problem)
     graph, on_edges = env.problem.network, env.problem.on_edges
     rows: list[list[Any]] = [
         ["step", *(["source", "target"] if on_edges else ["node"]), "allocation"]

@@ -4,6 +4,12 @@ import inspect
 from typing import Any
 
 from epigym.envs.problem import Problem
+from epigym.support import luck
+
+
+def policy_seed(episode_seed: int) -> int:
+    """A policy is never told the episode's own seed."""
+    return luck.stream(luck.as_seed(episode_seed), luck.POLICY, 0)
 
 
 def takes_problem(policy: Any) -> bool:

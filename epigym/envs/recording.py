@@ -10,7 +10,7 @@ from epigym.envs.competitive_sis import CompetitiveSIS
 from epigym.envs.custom import CustomTask
 from epigym.envs.engine import Engine
 from epigym.envs.induced_sis import InducedSIS
-from epigym.envs.players import reset_policy
+from epigym.envs.players import policy_seed, reset_policy
 from epigym.envs.problem import Problem
 from epigym.envs.seir_problem import SEIRProblem
 from epigym.envs.viewer import scene_of
@@ -65,7 +65,7 @@ def _slot(time: float, spacing: float) -> int:
 
 def _play(engine: Engine, policy: Any, seed: int) -> Iterator[Scene]:
     problem, out = engine.problem, engine.reset([seed])
-    reset_policy(policy, seed, problem)
+    reset_policy(policy, policy_seed(seed), problem)
     # Luck is keyed by day, so a twin that is granted the same each day meets the same outbreak.
     shown, days = engine, 0
     if isinstance(problem, SEIRProblem) and problem.interval > 1:

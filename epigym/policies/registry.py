@@ -92,7 +92,7 @@ def can_load(policy: str, task: str) -> bool:
 
 
 def policy_version(policy: Any, task: str) -> str | None:
-    """A digest of a policy given as text: its name, and the file or module that holds it.
+    """A digest of a policy given as text: its name, and the file or package that holds it.
 
     Stored results are reused only while it is unchanged. A live object has none.
     """
@@ -101,18 +101,26 @@ def policy_version(policy: Any, task: str) -> str | None:
     text = os.fspath(policy)
     name = text if os.path.exists(text) else parse_call(text).name
     if point := offered(task).get(name):
-        source, release = sys.modules[point.module].__file__, point.dist and point.dist.version
+        files = _files_of(point.module)
     elif os.path.exists(name):
-        source, release = (
-            os.path.join(name, "agent.safetensors") if os.path.isdir(name) else name,
-            "",
-        )
+        files = [Path(name) / "agent.safetensors" if os.path.isdir(name) else Path(name)]
     else:
-        module = sys.modules.get(os.path.basename(name.replace(".py:", ":").rpartition(":")[0]))
-        source, release = getattr(module, "__file__", None), ""
-    if not (source and os.path.isfile(source)):
+        files = _files_of(os.path.basename(name.replace(".py:", ":").rpartition(":")[0]))
+    if not (files and all(file.is_file() for file in files)):
         return None
-    return digest(f"{text} {release} {version('epigym')}".encode() + read_bytes(source, 1 << 32))
+    contents = [digest(read_bytes(file, 1 << 32)) for file in files]
+    return digest(f"{text} {version('epigym')} {contents}".encode())
+
+
+def _files_of(module: str) -> list[Path]:
+    """The code and weights of the package that holds a module, or the module's own file."""
+    top = sys.modules.get(module.partition(".")[0])
+    source = getattr(top, "__file__", None) or getattr(sys.modules.get(module), "__file__", None)
+    if source is None or Path(source).name != "__init__.py":
+        return [Path(source)] if source else []
+    return sorted(
+        path for kind in ("py", "safetensors") for path in Path(source).parent.rglob(f"*.{kind}")
+    )
 
 
 def best_possible(problem: "Problem") -> float:

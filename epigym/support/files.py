@@ -29,7 +29,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 def write_atomically(path: PathLike, content: bytes | str) -> None:
     """Write a file whole or not at all; a failure leaves any earlier version as it was."""
     path = Path(path)
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    draft = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as file:

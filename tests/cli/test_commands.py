@@ -68,6 +68,7 @@ def test_bench_accepts_what_train_saves(run):
         ),
         ("bench Vaccination --network nowhere.csv", "nowhere.csv"),
         ("bench Vaccination --episodes 0", "episodes must be"),
+        ("plan Seeding --policy random --out .", "cannot write ."),
         ("info karat", "nearest is 'karate'"),
         ("train Vaccination --option widht=3", "nearest is 'width'"),
     ],

@@ -5,6 +5,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import epigym
+from epigym.envs.players import policy_seed
 from tests.helpers import make
 
 
@@ -40,9 +41,7 @@ def test_evaluation_hands_planners_each_episodes_problem(task, name):
     policy = epigym.make_policy(name, env)
     for seed in range(4):
         (obs, _), done = env.reset(seed=seed), False
-        policy.reset(
-            epigym.support.luck.stream(seed, epigym.support.luck.POLICY, 0), env.unwrapped.problem
-        )
+        policy.reset(policy_seed(seed), env.unwrapped.problem)
         while not done:
             obs, _, done, _, info = env.step(policy(obs))
         expected.append(info["objective"])

@@ -1,7 +1,6 @@
 """Improving any policy by simulated look-ahead."""
 
 import copy
-import inspect
 from collections.abc import Sequence
 from itertools import chain, islice
 from typing import Any
@@ -9,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from epigym.envs.engine import Engine, checked_action
+from epigym.envs.players import reset_policy
 from epigym.envs.problem import Problem
-from epigym.policies.base import Policy, RankingPolicy
+from epigym.policies.base import Policy, RankingPolicy, is_batched
 from epigym.policies.registry import make_policy
 from epigym.support import checks, luck
 from epigym.support.arrays import FloatArray, IntArray, Observation
@@ -170,7 +170,7 @@ def _repeated(obs: Observation, row: int, count: int) -> Observation:
 
 def _batched(base: Any, problem: Problem) -> Any:
     policy = make_policy(base, problem)
-    if not hasattr(policy, "act_batch"):
+    if not is_batched(policy):
         return _OneByOne(policy, problem.action_size)
     return copy.deepcopy(policy) if policy is base else policy
 
@@ -187,9 +187,8 @@ class _OneByOne:
             self.copies = [self.policy] * len(seeds)
             return
         self.copies += [copy.deepcopy(self.policy) for _ in seeds[len(self.copies) :]]
-        wanted = "problem" in inspect.signature(self.policy.reset).parameters
         for policy, seed in zip(self.copies, seeds, strict=False):
-            policy.reset(seed=seed, **({"problem": problem} if wanted else {}))
+            reset_policy(policy, seed, problem)
 
     def act_batch(self, obs: Observation) -> FloatArray:
         actions = [
