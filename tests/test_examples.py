@@ -37,5 +37,5 @@ def test_page(page, capsys):
     for block in BLOCK.findall(text):
         exec(compile(block, str(page), "exec"), names)
     assert "failed:" not in capsys.readouterr().out
-    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    links = re.findall(r"\]\((?!http)([^)#]+)", BLOCK.sub("", text))
     assert [link for link in links if not (page.parent / link).exists()] == []

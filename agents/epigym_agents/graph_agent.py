@@ -7,7 +7,7 @@ from epigym.envs.problem import Problem
 from epigym.policies.base import Policy
 from epigym.support.arrays import FloatArray, Observation
 from epigym.support.errors import EpigymError
-from epigym_agents.scorer import Scorer, graph_of
+from epigym_agents.scorer import Graph, Scorer, graph_of
 from epigym_agents.views import view_of
 
 
@@ -15,7 +15,9 @@ class GraphAgent(Policy[Problem]):
     """Acts on the scores themselves, with none of training's noise, on a graph of any size."""
 
     def __init__(self, problem: Problem, scorer: Scorer, ranking: bool) -> None:
-        self.scorer, self.ranking = scorer, ranking
+        # A matrix product's last bits depend on the batch size. Double precision, rounded off,
+        # keeps them from changing an action.
+        self.scorer, self.ranking = scorer.double(), ranking
         super().__init__(problem)
 
     def prepare(self) -> None:
@@ -23,12 +25,12 @@ class GraphAgent(Policy[Problem]):
             trained = "nodes" if self.problem.on_edges else "edges"
             raise EpigymError(f"this agent was trained with target={trained!r}")
         self.view = view_of(self.problem)
-        self.graph = graph_of(self.view)
+        graph = graph_of(self.view)
+        self.graph = Graph(graph.messages.double(), graph.transposed, graph.ends)
 
     def act(self, obs: Observation) -> FloatArray:
-        nodes, edges = map(torch.from_numpy, self.view.features(obs))
+        nodes, edges = (torch.from_numpy(x).double() for x in self.view.features(obs))
         with torch.inference_mode():
             scores: FloatArray = self.scorer(self.graph, nodes, edges)[0].numpy()
-        # A matrix product's last bits depend on the batch size, and must not decide a tie.
-        scores = np.round(scores.astype(float), 4)
+        scores = np.ascontiguousarray(scores).round(6)
         return self.view.action(scores, obs, self.ranking, self.seeds, self.step)

@@ -3,6 +3,7 @@
 from epigym.support.errors import EpigymError
 
 MAX_NODES = 50_000_000
+MAX_UNMENTIONED = 1_000_000  # nodes that a file counts but never names
 MAX_EDGES = 500_000_000
 MAX_BYTES = 4 << 30
 MAX_EXPANSION = 200  # times the size of the archive, once past FREE_EXPANSION bytes

@@ -156,7 +156,7 @@ def test_a_recording_is_the_real_episode_in_few_frames(task, arguments):
     tracks, times = recorded(task, ["none", "random"], 20, **arguments)
     assert 10 <= len(times) <= 20
     for track in tracks:
-        real = play(make(task, **arguments), track.name, seed=3)[-1][2]["objective"]
+        real = epigym.evaluate(task, [track.name], episodes=1, seed=3, **arguments)[track.name].mean
         assert track.scenes[-1].objective == pytest.approx(real)
         assert all(s.time <= t + 1e-9 for s, t in zip(track.scenes, times, strict=True))
 

@@ -103,7 +103,7 @@ def test_a_restored_state_looks_the_same_and_has_fresh_luck(task):
     arguments = SHORT[task] | ({"initial_infected": "50%"} if task == "InducedSIS-v0" else {})
     env, other = make(task, **arguments).unwrapped, make(task, **arguments).unwrapped
     obs, _ = env.reset(seed=0)
-    action = np.ones(env.action_space.shape)
+    action = np.arange(env.problem.action_size) % 2
     if env.problem.n_steps > 1:
         obs = env.step(action)[0]
     saved = env.save_state()

@@ -74,11 +74,11 @@ class View(Generic[P]):
 
     def downstream(self, values: FloatArray) -> FloatArray:
         """For each node, the sum of `values` over the nodes it can infect, by strength."""
-        return np.asarray((self.matrix @ values.T).T)
+        return np.ascontiguousarray((self.matrix @ values.T).T)
 
     def upstream(self, values: FloatArray) -> FloatArray:
         """For each node, the sum of `values` over the nodes that can infect it, by strength."""
-        return np.asarray((self._transposed @ values.T).T)
+        return np.ascontiguousarray((self._transposed @ values.T).T)
 
     @cached_property
     def _transposed(self) -> csr_array[Any]:

@@ -24,7 +24,7 @@ class SIRView(View[SIRProblem]):
         return escape
 
     def _risk(self, infected: FloatArray) -> FloatArray:
-        return np.asarray(-np.expm1(self._log_escape @ infected.T).T)
+        return np.ascontiguousarray(-np.expm1(self._log_escape @ infected.T).T)
 
     def node_features(self, obs: Observation) -> list[Any]:
         problem = self.problem

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from epigym.networks.inputs import attribute_columns, matrix_entries
+from epigym.networks.limits import MAX_UNMENTIONED
 from epigym.networks.network import Network
 from epigym.networks.tidy import reciprocity
 from epigym.support import checks
@@ -16,7 +17,6 @@ from epigym.support.arrays import Array, FloatArray, IntArray
 from epigym.support.errors import EpigymError, unknown
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
-_MAX_UNMENTIONED = 1_000_000
 WEIGHT_NAMES = ("weight", "weights", "value", "count", "strength", "w", "n", "frequency")
 
 
@@ -79,10 +79,10 @@ class Draft:
 
 def check_claim(n_nodes: int, n_entries: int) -> None:
     """A count costs a file a few bytes, but costs whatever uses the network memory per node."""
-    if n_nodes > _MAX_UNMENTIONED + 2 * n_entries:
+    if n_nodes > MAX_UNMENTIONED + 2 * n_entries:
         raise EpigymError(
             f"it claims {n_nodes:,} nodes, but has only {n_entries:,} entries; the limit is "
-            f"{_MAX_UNMENTIONED:,} nodes that a file counts but never mentions"
+            f"{MAX_UNMENTIONED:,} nodes that a file counts but never mentions"
         )
 
 
