@@ -34,11 +34,8 @@ def remake(run: Run) -> None:
     for path in [] if run.quick else [*sorted(SHIPPED.glob("*.toml")), *FLAT]:
         train(configure(str(path), {}, {}), RUNS / path.stem, jobs=2)
         for seed in SEEDS if path.parent == SHIPPED else ():
-            shutil.copy(trained(path.stem, seed), SHIPPED / f"{path.stem}-seed-{seed}.safetensors")
-
-
-def trained(name: str, seed: int) -> Path:
-    return RUNS / name / f"seed-{seed}" / checkpoints.AGENT_FILE
+            trained = RUNS / path.stem / f"seed-{seed}" / checkpoints.AGENT_FILE
+            shutil.copy(trained, SHIPPED / f"{path.stem}-seed-{seed}.safetensors")
 
 
 def targets(run: Run) -> None:
@@ -72,25 +69,27 @@ def _compare(
     return rows
 
 
+def flat_agents() -> dict[str, list[Path]]:
+    """The stock agents are not shipped, so these are the runs of `remake`, if it has been run."""
+    found = {p.stem: sorted(RUNS.glob(f"{p.stem}/seed-*/{checkpoints.AGENT_FILE}")) for p in FLAT}
+    return {name: paths for name, paths in found.items() if paths}
+
+
 def flat(run: Run) -> None:
-    """The stock agents are not shipped, so this needs the runs of `remake`."""
     rows = []
-    for name in (path.stem for path in FLAT if trained(path.stem, 0).exists()):
-        policies = {str(seed): trained(name, seed) for seed in SEEDS}
-        means = [
-            mean_interval(r.objective) for r in epigym.evaluate("vaccination-us-hubs", policies)
-        ]
-        rows.append([name, *(f"{mean:.2f} ± {mean - low:.2f}" for mean, low, _ in means)])
-    print_table(["Agent", *(f"Seed {seed}" for seed in SEEDS)], rows)
+    for name, paths in flat_agents().items():
+        means = [mean_interval(r.objective) for r in epigym.evaluate("vaccination-us-hubs", paths)]
+        rows.append(
+            [f"`{name}`", ", ".join(f"{mean:.2f} ± {mean - low:.2f}" for mean, low, _ in means)]
+        )
+    print_table(["Agent", "Airports infected, by training seed"], rows)
 
 
 def curves(run: Run) -> None:
     runs = {
         p.stem: sorted(SHIPPED.glob(f"{p.stem}-seed-*")) for p in sorted(SHIPPED.glob("*.toml"))
     }
-    runs |= {
-        p.stem: [trained(p.stem, s) for s in SEEDS] for p in FLAT if trained(p.stem, 0).exists()
-    }
+    runs |= flat_agents()
     figure, rows = Figure(figsize=(13, 5.2), layout="constrained"), []
     for place, (name, paths) in enumerate(runs.items(), 1):
         axes, records = figure.add_subplot(2, 5, place), [checkpoints.load(p)[1] for p in paths]
