@@ -1,5 +1,8 @@
 """A trained scorer as an epigym policy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import torch
 
@@ -9,6 +12,17 @@ from epigym.support.arrays import FloatArray, Observation
 from epigym.support.errors import EpigymError
 from epigym_agents.scorer import Graph, Scorer, graph_of
 from epigym_agents.views import view_of
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """The products are so small that, on a busy machine, more threads are many times slower."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 class GraphAgent(Policy[Problem]):
@@ -30,7 +44,7 @@ class GraphAgent(Policy[Problem]):
 
     def act(self, obs: Observation) -> FloatArray:
         nodes, edges = (torch.from_numpy(x).double() for x in self.view.features(obs))
-        with torch.inference_mode():
+        with torch.inference_mode(), _one_thread():
             scores: FloatArray = self.scorer(self.graph, nodes, edges)[0].numpy()
         scores = np.ascontiguousarray(scores).round(6)
         return self.view.action(scores, obs, self.ranking, self.seeds, self.step)

@@ -61,9 +61,9 @@ class DistancingView(View[Any]):
             np.log(0.05 + self._worth) / 2,
             np.log1p(self.upstream(relative(active))),
             evenly[0],
-            np.sqrt(relative(evenly[1])),
+            _log_ratio(evenly[1]),
             sheltered[0],
-            np.sqrt(relative(sheltered[1])),
+            _log_ratio(sheltered[1]),
         ]
 
     def edge_features(self, obs: Observation, nodes: list[Any]) -> list[Any]:
@@ -85,6 +85,13 @@ class DistancingView(View[Any]):
             np.maximum(worth[first], worth[second]),
             relative(across(active, susceptible)),
             np.minimum(susceptible[:, first], susceptible[:, second]),
-            np.log(1e-4 + relative(across(outlooks[0], outlooks[1] ** 2))) / 4,
-            np.log(1e-4 + relative(across(outlooks[2], outlooks[3] ** 2))) / 4,
+            _log_ratio(across(outlooks[0], np.exp(3 * outlooks[1]))),
+            _log_ratio(across(outlooks[2], np.exp(3 * outlooks[3]))),
         ]
+
+
+def _log_ratio(values: FloatArray) -> FloatArray:
+    """Against the episode's mean, which unlike its maximum does not grow with the network."""
+    values = np.ascontiguousarray(values)
+    mean = values.sum(axis=-1, keepdims=True) / max(values.shape[-1], 1)
+    return np.asarray(np.log(0.01 + values / (mean + 1e-12)) / 3)
