@@ -11,6 +11,11 @@ from epigym.support.files import write_atomically
 from epigym.support.threads import thread_count
 
 PAGES = Path(__file__).parent.parent / "docs" / "leaderboards"
+HEADING = """# {}
+
+Made by `python scripts/leaderboard.py`. See [what the columns mean](../leaderboard.md#statistics).
+
+"""
 
 
 def main() -> None:
@@ -24,7 +29,7 @@ def main() -> None:
         for suite in options.suites:
             results = run(suite, out=(folder := Path("results") / suite))
             epigym.write_report(results, folder)
-            write_atomically(PAGES / f"{suite}.md", as_markdown(results))
+            write_atomically(PAGES / f"{suite}.md", HEADING.format(suite) + as_markdown(results))
             print(f"Wrote {PAGES / suite}.md and {folder / 'report.html'}")
     except epigym.EpigymError as error:
         parser.exit(1, f"error: {error}\n")
