@@ -92,7 +92,8 @@ def _origin(result: Result) -> str | None:
 
 
 def print_boards(console: Console, results: Results) -> None:
-    for board in boards(results):
+    for whole in boards(results):
+        board = _fitted(whole, console.width)
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
         for i, name in enumerate(board.header):
             table.add_column(name, justify="right" if i else "left", overflow="fold")
@@ -104,6 +105,16 @@ def print_boards(console: Console, results: Results) -> None:
         for note in board.notes:
             console.print(Text(note), soft_wrap=True)
         console.print()
+
+
+def _fitted(board: Board, width: int) -> Board:
+    """On a narrow terminal, leave out the lesser columns rather than wrap every row."""
+    columns = dict(zip(board.header, zip(board.header, *board.rows, strict=True), strict=True))
+    for name in ("worst 5%", "score"):
+        if sum(max(map(len, cells)) + 2 for cells in columns.values()) - 2 > width:
+            columns.pop(name, None)
+    header, *rows = map(list, zip(*columns.values(), strict=True))
+    return board._replace(header=header, rows=rows)
 
 
 def as_text(results: Results) -> str:

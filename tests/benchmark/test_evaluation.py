@@ -1,9 +1,13 @@
+import io
+
 import numpy as np
 import pytest
+from rich.console import Console
 from scipy import stats
 
 import epigym
 from epigym.benchmark.statistics import standings
+from epigym.benchmark.tables import print_boards
 from tests.helpers import make, play
 
 
@@ -44,6 +48,14 @@ def test_differences_are_paired_and_ties_are_ties():
     assert best.best and twin.tied and not worse.tied
     assert (worse.behind.low, worse.behind.high) == pytest.approx(paired)
     assert "tie 0.00" in str(results)
+
+
+def test_a_narrow_terminal_keeps_each_row_on_one_line():
+    results = epigym.evaluate("vaccination-karate", ["random", "dmp-optimal"], episodes=20)
+    print_boards(Console(file=(text := io.StringIO()), width=80), results)
+    _, header, _, *rows = text.getvalue().strip().splitlines()
+    assert [row.split()[0] for row in rows] == ["dmp-optimal", "random"]
+    assert "behind the best" in header and "worst 5%" in str(results)
 
 
 def test_higher_is_better_where_the_task_says_so():
