@@ -44,6 +44,8 @@ def edges(network):
         ("1 2 3\n1 3 4\n1 4 2\n1 5 2", {(1, 2): 3, (1, 3): 4, (1, 4): 2, (1, 5): 2}),
         ("*Vertices 3 1\n*Matrix\n1 2", {(1, 2): 1, (1, 3): 2}),
         (GEXF, WEIGHTED),
+        ("a b\nc d", {("a", "b"): 1, ("c", "d"): 1}),
+        ("graph tree {}\ntree root {}", {("graph", "tree"): 1, ("tree", "root"): 1}),
     ],
 )
 def test_reads_right_without_a_warning(read, text, expected):
@@ -86,6 +88,10 @@ def test_the_named_option_settles_it(read, text, option, value, n_edges):
         (MARKET + "3 3 1\n2 1 7", "says pattern"),
         (MARKET + "50000000 50000000 1\n2 1", "claims 50,000,000 nodes"),
         ("*Vertices 50000000\n*Edges\n1 2", "claims 50,000,000 nodes"),
+        ("c a path\np edge 3 2\ne 1 2\ne 2 3", "DIMACS is not"),
+        ("digraph G {\n graph [rankdir=LR]\n a -> b;\n}", "DOT is not"),
+        ("DL\nN=2\nFORMAT = FULLMATRIX\nDATA:\n0 1\n1 0", "UCINET DL is not"),
+        ("nodedef>name VARCHAR\na\nb\nedgedef>node1,node2\na,b", "GDF is not"),
     ],
 )
 def test_refusals(read, text, cause):
@@ -100,6 +106,10 @@ def test_refusals(read, text, cause):
         ("1 2 3\n2 4 5\n3 6 7\n4 8 9", "its two neighbours"),
         ("name,friends\nAnn,Bob;Cy\nBob,Ann\nCy,Di", "'Bob;Cy' as one node"),
         ("A,B\nAnn,Bob\nBob,Cy", "header=True"),
+        ("x,y\na,b\nb,c", "header=True"),
+        ("P,Q\na,b\nb,c", "header=True"),
+        ("owner,pet\nAnn,Rex", "header=True"),
+        ("1 2 9\n2 7 3\n3 1 12\n4 2 1", "its two neighbours"),
         ("*Vertices 2\n1 Ann Lee\n2 Bo\n*Edges\n1 2", "'Ann Lee' as 'Ann'"),
         ("*Vertices 2\n*Arcs :1 likes\n1 2\n*Arcs :2 hates\n2 1", "2 relations"),
         (GEXF.replace('value="2"', 'value="2" start="1"'), "dynamic"),

@@ -13,6 +13,7 @@ from epigym.networks.limits import MAX_BYTES
 from epigym.networks.network import Network
 from epigym.networks.reading.archives import unpack
 from epigym.networks.reading.draft import Draft, Notes, Options, check_claim, finish
+from epigym.networks.reading.formats import FORMATS, TABLES, recognise
 from epigym.networks.reading.gml import read_gml
 from epigym.networks.reading.markup import read_markup
 from epigym.networks.reading.pajek import read_pajek
@@ -23,15 +24,6 @@ from epigym.support.text import decode
 
 if TYPE_CHECKING:
     from epigym.networks.reading.tables import Table
-
-_TABLES = ("edges", "matrix", "contacts")
-_SIGNATURES = {
-    "graphml": re.compile(r"\A\s*<(\?xml|!|graphml|gexf)"),
-    "matrix-market": re.compile(r"\A\s*%%MatrixMarket", re.IGNORECASE),
-    "pajek": re.compile(r"^[ \t]*\*(vertices|network)\b", re.IGNORECASE | re.MULTILINE),
-    "gml": re.compile(r"(?:^|\s)graph\s*\[", re.IGNORECASE),
-}
-_SUFFIXES = {".gml": "gml", ".graphml": "graphml", ".gexf": "gexf"}
 
 
 def read_network(source: Any, **options: Any) -> Network:
@@ -67,7 +59,7 @@ def _read(source: Any, keywords: dict[str, Any]) -> tuple[Network, list[str]]:
     check_keywords(Options, keywords, "option of read_network")
     options, notes = Options(**keywords), Notes()
     if options.format is not None:
-        checks.choice("format", options.format, (*_TABLES, *_SIGNATURES, "gexf"))
+        checks.choice("format", options.format, FORMATS)
     name, content = _open(source, "network")
     with _blaming(name):
         draft = _draft(name, content, options, notes)
@@ -127,9 +119,8 @@ def _draft(name: str, content: Any, options: Options, notes: Notes) -> Draft:
     if member is not None:
         raise EpigymError(f"member={member!r} was given, but the file has no members")
     text = _text(data, options, notes)
-    signed = (kind for kind, pattern in _SIGNATURES.items() if pattern.search(text, 0, 1 << 16))
-    kind = options.format or next(signed, _SUFFIXES.get(Path(inner).suffix.lower()))
-    if kind is None or kind in _TABLES:
+    kind = options.format or recognise(inner, text)
+    if kind is None or kind in TABLES:
         return _from_table(text, options, notes)
     readers = {"gml": read_gml, "pajek": read_pajek, "matrix-market": matrices.read_matrix_market}
     return readers.get(kind, read_markup)(text, options, notes)

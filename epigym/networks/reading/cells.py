@@ -97,7 +97,11 @@ def node_indices(columns: list[Array], lines: IntArray) -> tuple[IntArray, list[
     """Number the nodes named in the columns: integers by value, text by first mention."""
     if len({column.dtype.kind for column in columns}) > 1:
         columns = [np.array([as_text(v) for v in c.tolist()], dtype=object) for c in columns]
-    codes, distinct = factorize(np.column_stack(columns).ravel())
+    cells = np.column_stack(columns)
+    if (dense := _dense_indices(cells)) is not None:
+        return dense
+    codes, distinct = factorize(cells.ravel())
+    del cells
     if distinct.dtype.kind in "iuf" and (np.abs(distinct) < 2**53).all():
         if len(fractions := np.flatnonzero(distinct % 1)):
             line = lines[np.argmax(codes == fractions[0]) // len(columns)]
@@ -122,3 +126,17 @@ def node_indices(columns: list[Array], lines: IntArray) -> tuple[IntArray, list[
     else:
         position, ordered = pd.factorize(np.array(labels, dtype=object))
     return position[codes].reshape(-1, len(columns)), ordered.tolist()
+
+
+def _dense_indices(cells: Array) -> tuple[IntArray, list[Hashable]] | None:
+    """Small whole numbers index a table directly, which is several times quicker than hashing."""
+    if cells.dtype.kind not in "iuf" or not cells.size:
+        return None
+    if not 0 <= cells.min() <= cells.max() < min(4 * cells.size, 2**31 - 1):
+        return None
+    whole = cells.astype(np.int32)
+    if not np.array_equal(whole, cells):
+        return None
+    present = np.zeros(whole.max() + 1, dtype=bool)
+    present[whole] = True
+    return (np.cumsum(present, dtype=np.int32) - 1)[whole], np.flatnonzero(present).tolist()

@@ -60,6 +60,8 @@ def interpret(table: Table, options: Options, notes: Notes) -> Draft:
     if names:
         used = [names[i] for i in (source, target, weight) if i is not None]
         notes.facts.append(f"used columns {used} of {names}")
+    elif weight is not None:
+        notes.facts.append(f"weights from column {weight}, counting from 0")
     ends = [table.columns[source], table.columns[target]]
     if konect and konect[1] == "bip":
         sides = zip("LR", ends, strict=True)
@@ -126,8 +128,10 @@ def _header(table: Table, options: Options, notes: Notes) -> list[str] | None:
         if pattern not in below and not short:
             return top
     # In a file of single letters, a first row like `a b` is no cause for doubt.
-    letters = all(len(as_text(cell)) == 1 for cell in (*top[:2], *table.columns[0][:20]))
-    if len(table.lines) > 1 and (ends or not letters):
+    cells = [as_text(cell) for cell in (*top[:2], *table.columns[0][:20])]
+    letters = all(len(cell) == 1 for cell in cells) and top[0] == min(cells)
+    letters = letters and len({cell.isupper() for cell in cells}) == 1
+    if len(table.lines) and (ends or not letters):
         notes.doubts.append(
             f"read the first row {top} as an edge, though its nodes appear nowhere else; "
             "set header=True if it is a header, or header=False to confirm"

@@ -53,7 +53,9 @@ def check_neighbour_rows(
         raise EpigymError(message)
     varied = len(set(weights)) > len(weights) / 2
     ascending = (weights > second).all() and weights.max() <= 2 * len(edges) + 1
-    if varied and (np.isin(weights, np.r_[first, second]).all() or ascending):
+    # A list has a row for each node in turn; so has a weighted path or tree, but of one sense.
+    in_turn = (np.diff(first) == 1).all() and len(set(np.sign(second - first)[:-1])) > 1
+    if varied and (np.isin(weights, np.r_[first, second]).all() or ascending or in_turn):
         notes.doubts.append(message)
 
 
