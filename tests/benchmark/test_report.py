@@ -146,12 +146,26 @@ def test_names_stay_text_in_html_and_markdown(tmp_path):
 
 
 def test_names_stay_text_in_csv_and_latex(tmp_path):
+    greek = written([result("ε-greedy", 1)], tmp_path, "latex")
+    assert r"\ensuremath{\epsilon}-greedy" in greek
     text = written(odd(), tmp_path, "latex")
     assert r"\_a\_ {*}b{*} \textbar{}" in text and "\n{[}link{]}(there) & " in text
     assert r"\$x\textasciicircum{}2\$ \textbackslash{}input\{y\} 5\% \&amp; \#1" in text
     summary, episodes = map(read_csv, write_report(odd(), tmp_path, "csv"))
     assert len(summary) == 2 * len(ODD) and summary[1]["policy"] == "'=SUM(A1)"
     assert not any(cell.startswith("=") for row in summary + episodes for cell in row.values())
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")
+def test_latex_compiles_and_fits_the_page(tmp_path):
+    written([*odd(), result("ε-naïve, λ ≤ Δ", 3, ODD[0]), *field()], tmp_path, "latex")
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs,graphicx}\usepackage[T1]{fontenc}"
+        r"\begin{document}\input{report}\end{document}"
+    )
+    command = ["pdflatex", "-draftmode", "-interaction=nonstopmode", "paper"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
+    assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout[-2000:]
 
 
 DRIVER = """<script>

@@ -1,16 +1,24 @@
 """Tables as Markdown and LaTeX, in which users' text stays text."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from epigym.benchmark.tables import Board
 
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|~&$#@]|:(?=\S)|(?<=www)\.")
 _LIST_MARK = re.compile(r"^(\d*)([.)+-])(?=[\s-]|$)")
+# pdfLaTeX has these in mathematics only.
+_MATHS = {
+    letter: (str.title if letter.isupper() else str.lower)(unicodedata.name(letter).split()[-1])
+    for letter in "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"
+} | {"λ": "lambda", "Λ": "Lambda", "≤": "leq", "≥": "geq", "≈": "approx", "∞": "infty"}
+_SHRINK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 _LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     # A row's first bracket or star would be read as an option of the line break before it.
     | {sign: f"{{{sign}}}" for sign in "[]*"}
+    | {sign: rf"\ensuremath{{\{name}}}" for sign, name in _MATHS.items()}
     | {
         sign: f"\\text{name}{{}}"
         for sign, name in {
@@ -43,7 +51,7 @@ def markdown(tables: Iterable[Board]) -> str:
 
 
 def latex(tables: Iterable[Board]) -> str:
-    lines = [r"% For \input. Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}."]
+    lines = [r"% For \input. Needs \usepackage{booktabs,graphicx} and \usepackage[T1]{fontenc}."]
     for board in tables:
         lines += ["", r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
         lines.append(rf"\caption{{{_latex(board.title)}}}")
@@ -51,8 +59,9 @@ def latex(tables: Iterable[Board]) -> str:
             header, *rows = (
                 " & ".join(map(_latex, r)) + r" \\" for r in [board.header, *board.rows]
             )
+            lines.append(_SHRINK_TO_FIT)
             lines += [rf"\begin{{tabular}}{{l{'r' * (len(board.header) - 1)}}}", r"\toprule"]
-            lines += [header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]
+            lines += [header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}}"]
         lines += [rf"\par\smallskip {_latex(note)}" for note in board.notes]
         lines.append(r"\end{table}")
     return "\n".join(lines) + "\n"
