@@ -13,6 +13,8 @@ class SharedAgents(BatchedVecEnv):
     """Each agent of a parallel game is one environment."""
 
     def __init__(self, game: Game) -> None:
+        if not hasattr(game, "possible_agents"):
+            raise EpigymError(f"expected a game from epigym.parallel_env, not {game!r}")
         spaces = [(game.observation_space(a), game.action_space(a)) for a in game.possible_agents]
         if any(pair != spaces[0] for pair in spaces):
             raise EpigymError("agents can share a policy only if their spaces match; set pad=True")

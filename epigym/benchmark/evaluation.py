@@ -5,7 +5,6 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 from epigym.benchmark.job import Job
@@ -16,7 +15,7 @@ from epigym.envs.arguments import is_list, settled
 from epigym.policies.registry import can_load, offered
 from epigym.support import checks
 from epigym.support.errors import EpigymWarning
-from epigym.support.files import PathLike
+from epigym.support.files import PathLike, as_path
 from epigym.support.progress import progress_bar
 
 _SEARCHES = ("exact", "rollout")  # too costly to run unasked
@@ -70,7 +69,7 @@ def evaluate(
         _ = chosen.record
     if out is not None:
         for job in work:
-            job.store_in(Path(out), resume)
+            job.store_in(as_path("out", out), resume)
     total = sum(len(block) for job in work for block in job.waiting)
     with progress_bar("episodes", total, progress) as advance:
         share_out(_server(work, advance), jobs, scheduler, isolate=seconds is not None)

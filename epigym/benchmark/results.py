@@ -69,7 +69,9 @@ class Results:
     """
 
     def __init__(self, results: Iterable[Result]) -> None:
-        self._results = list(results)
+        self._results = list(results) if isinstance(results, Iterable) else [results]
+        if not all(isinstance(result, Result) for result in self._results):
+            raise EpigymError(f"expected results of evaluate or load_results, not {results!r:.60}")
 
     def __iter__(self) -> Iterator[Result]:
         return iter(self._results)

@@ -115,7 +115,7 @@ def find_scenarios(target: Any) -> list[Scenario]:
         _refuse_wrappers(target)
         problem = problem_of(target)
         return [Scenario(problem.task, problem.arguments)]
-    name = os.fspath(target)
+    name = os.path.expanduser(target)
     if name.lower().endswith(".toml"):
         return read_scenarios(name)
     if find_task(name):

@@ -15,7 +15,7 @@ import numpy as np
 from epigym.benchmark.results import Result, Results
 from epigym.support.digests import digest
 from epigym.support.errors import EpigymError, EpigymWarning
-from epigym.support.files import PathLike, check_format, read_bytes, write_atomically
+from epigym.support.files import PathLike, as_path, check_format, read_bytes, write_atomically
 
 FORMAT = 1
 SUFFIX = ".result.json"
@@ -74,7 +74,7 @@ def load_or_set_aside(path: Path) -> Result | None:
 def load_results(*folders: PathLike) -> Results:
     """All the results stored in these folders. One that cannot be read is named, and left out."""
     results: dict[tuple[str, ...], Result] = {}
-    for folder in map(Path, folders):
+    for folder in (as_path("each folder", given) for given in folders):
         paths = [folder] if folder.is_file() else sorted(folder.rglob(f"*{SUFFIX}"))
         if not paths:
             raise EpigymError(f"there are no results in {folder}")

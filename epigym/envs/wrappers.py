@@ -16,6 +16,8 @@ _Step = tuple[Observation, Any, bool, bool, dict[str, Any]]
 
 
 def _problem(env: gymnasium.Env[Any, Any]) -> Problem:
+    if not (isinstance(env, gymnasium.Env) and env.has_wrapper_attr("problem")):
+        raise EpigymError(f"expected a single epigym environment, not {env!r}")
     problem: Problem = env.get_wrapper_attr("problem")
     return problem
 
@@ -36,10 +38,10 @@ class OnePickAtATime(
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any], picks: int | None = None):
+        size = _problem(env).action_size
         gymnasium.utils.RecordConstructorArgs.__init__(self, picks=picks)
         gymnasium.Wrapper.__init__(self, env)
         self._picks = None if picks is None else checks.whole("picks", picks, 1)
-        size = _problem(env).action_size
         self.action_space = spaces.Discrete(size + 1)
         more = {"picked": size, "picks_left": 1}
         boxes: dict[str, spaces.Space[Any]] = {
@@ -104,9 +106,9 @@ class GraphObservation(
     """
 
     def __init__(self, env: gymnasium.Env[Observation, Any]) -> None:
+        problem = _problem(env)
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         gymnasium.ObservationWrapper.__init__(self, env)
-        problem = _problem(env)
         network, largest = problem.network, float(np.finfo(np.float32).max)
         n_edges = problem.sampler.max_edges if problem.sampler else network.n_edges
         self._size = size = max(1, n_edges * (1 if network.directed else 2))

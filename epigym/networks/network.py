@@ -96,6 +96,8 @@ class Network:
     @classmethod
     def from_networkx(cls, graph: nx.Graph[Any], weight: str | None = "weight") -> Network:
         """Keep a graph's node order, labels, attributes and, unless `weight` is None, weights."""
+        if not hasattr(graph, "is_directed"):
+            raise EpigymError(f"expected a networkx graph, not {type(graph).__name__}")
         index = {label: i for i, label in enumerate(graph)}
         rows = list(graph.edges(data=True))
         weighted = weight is not None and any(weight in data for _, _, data in rows)

@@ -39,7 +39,7 @@ def policy_factory(policy: Any, task: str, /, **options: Any) -> Callable[["Prob
     """Find a policy and check the names of its options, without yet doing its planning."""
     name = getattr(policy, "__name__", "the policy")
     if isinstance(policy, str | os.PathLike):
-        text = os.fspath(policy)
+        text = os.path.expanduser(policy)
         name, positional, written = (text, [], {}) if os.path.exists(text) else parse_call(text)
         if positional:
             raise EpigymError(f"the options in {text!r} must be written NAME=VALUE")
@@ -98,7 +98,7 @@ def policy_version(policy: Any, task: str) -> str | None:
     """
     if not isinstance(policy, str | os.PathLike):
         return None
-    text = os.fspath(policy)
+    text = os.path.expanduser(policy)
     name = text if os.path.exists(text) else parse_call(text).name
     if point := offered(task).get(name):
         files = _files_of(point.module)

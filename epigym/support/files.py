@@ -11,9 +11,16 @@ from epigym.support.errors import EpigymError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
+def as_path(name: str, value: object) -> Path:
+    """A user's path, in which `~` is the home folder."""
+    if not isinstance(value, str | os.PathLike):
+        raise EpigymError(f"{name} must be a path, not {value!r:.60}")
+    return Path(os.path.expanduser(value))
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with as_path("the file", path).open("rb") as file:
             if os.fstat(file.fileno()).st_size > limit:
                 raise EpigymError(f"{path} is larger than the limit of {limit:,} bytes")
             chunks, size = [], 0

@@ -74,3 +74,31 @@ def test_results_are_stored_whole(tmp_path):
 def test_a_misspelt_scenario_names_the_nearest():
     with pytest.raises(epigym.EpigymError, match="nearest is 'vaccination-karate-v0'"):
         epigym.evaluate("vacination-karate", ["none"])
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "edges.csv").write_text("a,b\nb,c")
+    (tmp_path / "mine.py").write_text("def act(obs):\n    return obs['eligible']")
+    (tmp_path / "town.toml").write_text(
+        'task = "Vaccination"\nepisodes = 2\n[arguments]\nnetwork = "edges.csv"'
+    )
+    epigym.evaluate("~/town.toml", ["~/mine.py:act"], out="~/results")
+    epigym.write_report(epigym.load_results("~/results"), "~/report", "csv")
+    assert "mine.py:act" in (tmp_path / "report" / "episodes.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: epigym.evaluate("Vaccination", ["none"], out=3), "out must be a path"),
+        (lambda: epigym.load_results(["a", "b"]), "each folder must be a path"),
+        (lambda: epigym.write_report("results", "report"), "expected results of evaluate"),
+        (lambda: epigym.OnePickAtATime("Vaccination"), "single epigym environment"),
+        (lambda: epigym.GraphObservation(None), "single epigym environment"),
+        (lambda: epigym.Network.from_networkx([(0, 1)]), "networkx graph"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_named(call, cause):
+    with pytest.raises(epigym.EpigymError, match=cause):
+        call()

@@ -7,7 +7,7 @@ from epigym.benchmark.report import markup, numbers, page
 from epigym.benchmark.results import Results
 from epigym.benchmark.tables import Board, boards
 from epigym.support.errors import EpigymError, unknown
-from epigym.support.files import PathLike, write_atomically
+from epigym.support.files import PathLike, as_path, write_atomically
 
 FORMATS = ("html", "markdown", "csv", "latex")
 
@@ -27,6 +27,7 @@ def write_report(
     for name in wanted:
         if name not in FORMATS:
             raise unknown("format", name, FORMATS)
+    results = Results(results)
     if not len(results):
         raise EpigymError("there are no results to report")
     tables = _overall_first(results) if set(wanted) - {"csv"} else []
@@ -40,7 +41,7 @@ def write_report(
         files["episodes.csv"] = numbers.episodes_csv(results)
     if "latex" in wanted:
         files["report.tex"] = markup.latex(tables)
-    folder = Path(out).expanduser()
+    folder = as_path("out", out)
     for name, text in files.items():
         # A name taken from a file's path may hold bytes that are not text.
         write_atomically(folder / name, text.encode(errors="replace"))

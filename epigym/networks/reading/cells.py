@@ -139,4 +139,5 @@ def _dense_indices(cells: Array) -> tuple[IntArray, list[Hashable]] | None:
         return None
     present = np.zeros(whole.max() + 1, dtype=bool)
     present[whole] = True
-    return (np.cumsum(present, dtype=np.int32) - 1)[whole], np.flatnonzero(present).tolist()
+    labels: list[Hashable] = [*np.flatnonzero(present).tolist()]
+    return (np.cumsum(present, dtype=np.int32) - 1)[whole], labels
