@@ -137,7 +137,7 @@ def _resume(path: Path, learner: Learner, record: dict[str, Any]) -> dict[str, t
         k for k, value in stored["config"].items() if record["config"].get(k) != value
     ]:
         raise EpigymError(
-            f"{path.parent} holds a run with another {differing[0]}; "
+            f"{path.parent} holds a run with another value of {differing[0]}; "
             "repeat its settings to resume it, or choose another folder with --out"
         )
     learner.load_state(tensors)

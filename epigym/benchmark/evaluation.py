@@ -11,7 +11,7 @@ from epigym.benchmark.job import Job
 from epigym.benchmark.lanes import Lane, share_out
 from epigym.benchmark.results import Results
 from epigym.benchmark.scenario import Scenario, find_scenarios
-from epigym.envs.arguments import is_list, settled
+from epigym.envs.arguments import settled
 from epigym.policies.registry import can_load, offered
 from epigym.support import checks
 from epigym.support.errors import EpigymWarning
@@ -55,12 +55,15 @@ def evaluate(
         **arguments: Task arguments that replace the scenario's.
     """
     seconds = None if time_limit is None else checks.positive("time_limit", time_limit, 1e6)
-    if is_list(policies) and not (isinstance(policies, Mapping) or callable(policies)):
+    if checks.is_list(policies) and not (isinstance(policies, Mapping) or callable(policies)):
         policies = sorted(policies, key=str) if isinstance(policies, set) else list(policies)
     arguments = {name: settled(name, value) for name, value in arguments.items()}
     work = []
     for found in find_scenarios(scenario):
         named = _named(policies, found)
+        if anchors and not found.reference:
+            message = f"{found.name} has no reference planner, so no scores; use a scenario"
+            warnings.warn(message, EpigymWarning, stacklevel=2)
         if anchors:
             named |= {name: name for name in ("random", found.reference) if name}
         wanted = not found.bound and (bound or "exact" in named)

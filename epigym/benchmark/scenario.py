@@ -165,8 +165,6 @@ def scenario_from_table(table: Any, folder: Path) -> Scenario:
 def arguments_from_table(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """TOML has no None, so "none" stands for it. A network's file is sought beside the TOML."""
     arguments = {key.lower(): None if value == "none" else value for key, value in table.items()}
-    if isinstance(pair := arguments.get("bounds"), list) and len(pair) == 2:
-        arguments["bounds"] = tuple(pair)  # nor has it tuples
     network = arguments.get("network")
     if isinstance(network, str) and any(
         os.path.isfile(folder / name) for name in (network, parse_call(network).name)

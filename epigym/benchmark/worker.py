@@ -12,6 +12,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from queue import SimpleQueue
 from typing import IO, Any, TypeVar
@@ -81,7 +82,15 @@ class Worker:
 
 
 def describe(error: BaseException) -> str:
-    return str(error) if isinstance(error, EpigymError) else f"{type(error).__name__}: {error}"
+    """The error, and the line of a user's own code that it came from."""
+    if isinstance(error, EpigymError):
+        return str(error)
+    own = [
+        f" ({os.path.basename(frame.f_code.co_filename)}, line {line})"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if not str(frame.f_globals.get("__name__")).startswith("epigym")
+    ]
+    return f"{type(error).__name__}: {error}{own[0] if own else ''}"
 
 
 def _serve() -> None:

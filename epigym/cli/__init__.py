@@ -2,10 +2,11 @@
 
 import sys
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
+from epigym import __version__
 from epigym.cli import bench, describe, plan, render, report, train
 from epigym.support.errors import EpigymError, EpigymWarning
 
@@ -24,6 +25,21 @@ app.command()(train.train)
 app.command()(plan.plan)
 app.command()(render.render)
 app.command()(train.demo)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"epigym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Typer takes the options that come before a command from this signature."""
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -2,16 +2,18 @@
 
 import copy
 import re
-from collections.abc import Iterable, Iterator, Mapping, Set, ValuesView
+from collections.abc import Iterator, Mapping, Set, ValuesView
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from epigym.dynamics.nodes import Origin
+from epigym.envs.node_sets import are_flags, node_indices
 from epigym.networks.network import Network
 from epigym.support import checks
-from epigym.support.arrays import BoolArray, FloatArray, IntArray, frozen
+from epigym.support.arrays import FloatArray, frozen
+from epigym.support.checks import is_list
 from epigym.support.errors import EpigymError, unknown
 
 _PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
@@ -26,8 +28,9 @@ def settled(name: str, value: Any) -> Any:
     """
     if name == "network":
         return value
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        return value.item()
+    if isinstance(value, np.ndarray | np.floating) and value.ndim == 0:
+        # A float32 of 0.02 means 0.02; fifty of its exact value fall short of 1.
+        return float(str(value)) if value.dtype.kind == "f" else value.item()
     if isinstance(value, list | dict | set | frozenset | np.ndarray):
         return copy.copy(value)
     if isinstance(value, Iterator | ValuesView | Set):
@@ -50,13 +53,9 @@ def _from_series(name: str, series: Any) -> Any:
         raise EpigymError(
             "targets: a series could list labels or map them to steps; pass .tolist() or .to_dict()"
         )
+    if name in _NODE_SETS and are_flags(series.tolist()):
+        return series.index[series == 1].tolist()
     return series.tolist()
-
-
-def is_list(value: Any) -> bool:
-    return (
-        isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
-    )
 
 
 def amount(name: str, value: Any, whole: int) -> float:
@@ -68,42 +67,16 @@ def amount(name: str, value: Any, whole: int) -> float:
     return float(match[1]) * whole / 100
 
 
-def schedule(budget: Any, n_units: int, n_steps: int) -> FloatArray:
+def schedule(budget: Any, n_units: int, n_steps: int, name: str = "budget") -> FloatArray:
     """The budget by step; the last entry holds from then on. A short list is followed by zero."""
     if not is_list(budget):
-        return np.array([amount("budget", budget, n_units)])
+        return np.array([amount(name, budget, n_units)])
     if isinstance(budget, Mapping | Set):
         raise EpigymError(f"a budget schedule must be a list in order of steps, not {budget!r}")
-    amounts = [amount("budget", entry, n_units) for entry in budget]
+    amounts = [amount(name, entry, n_units) for entry in budget]
     if len(amounts) > n_steps:
-        raise EpigymError(f"budget lists {len(amounts)} steps, but an episode has {n_steps}")
+        raise EpigymError(f"{name} lists {len(amounts)} steps, but an episode has {n_steps}")
     return np.array([*amounts, 0.0])
-
-
-def node_indices(name: str, labels: Any, network: Network) -> IntArray:
-    """The nodes with these labels, or those marked by a mask or by the attribute of this name."""
-    if isinstance(labels, str) and labels in network.attributes:
-        return np.flatnonzero(network.attributes[labels] == 1).astype(np.int32)
-    single = not is_list(labels) or (isinstance(labels, tuple) and labels in network.labels)
-    labels = [labels] if single else list(labels)
-    # True and False would otherwise be taken for the labels 1 and 0.
-    if labels and all(isinstance(label, bool | np.bool_) for label in labels):
-        if len(labels) != network.n_nodes:
-            raise EpigymError(f"{name}: a mask needs an entry for each of {network.n_nodes} nodes")
-        return np.flatnonzero(labels).astype(np.int32)
-    try:
-        found = [network.index(label) for label in labels]
-    except EpigymError as error:
-        raise EpigymError(f"{name}: {error}") from error
-    return np.array(list(dict.fromkeys(found)), dtype=np.int32)
-
-
-def node_mask(name: str, labels: Any, network: Network) -> BoolArray:
-    """Marks the nodes named, or all of them for None."""
-    mask = np.full(network.n_nodes, labels is None)
-    if labels is not None:
-        mask[node_indices(name, labels, network)] = True
-    return mask
 
 
 def origin(value: Any, network: Network) -> Origin:
@@ -131,7 +104,9 @@ def per_node(
         return np.full(network.n_nodes, checks.number(name, value, 0, high))
     if isinstance(value, Mapping):
         values = np.full(network.n_nodes, np.nan if default is None else default, float)
-        values[node_indices(name, list(value), network)] = _floats(name, list(value.values()))
+        if (given := _floats(name, list(value.values()))).ndim != 1:
+            raise EpigymError(f"{name} takes one number for each node")
+        values[node_indices(name, list(value), network)] = given
     else:
         values = _floats(name, value)
     if values.shape != (network.n_nodes,):
@@ -147,18 +122,24 @@ def per_node(
 def per_arc(transmission: Any, network: Network, rate: bool = False) -> FloatArray:
     """Transmission along each of `network.outgoing`, with the weights folded in.
 
-    It is a number, "weight", one value per edge, or for an undirected network a pair per edge:
-    from its first node to its second, and back.
+    It is a number, "weight", one value per edge (in order, or by its pair of labels), or for an
+    undirected network a pair per edge: from its first node to its second, and back.
     """
     arcs, high = network.outgoing, np.inf if rate else 1.0
     if isinstance(transmission, str):
-        checks.choice("transmission", transmission, ["weight"])
+        if transmission != "weight":
+            raise EpigymError(
+                f"transmission must be numbers or 'weight', not {transmission!r}; "
+                "to use another edge attribute, read the network with it as the weight"
+            )
         if network.weights.max(initial=0) > high:
             raise EpigymError(
                 "transmission='weight' takes weights as probabilities, "
                 f"but the largest is {network.weights.max():g}"
             )
         return network.weights[arcs.edge]
+    if isinstance(transmission, Mapping):
+        transmission = _by_edge(transmission, network)
     if not is_list(transmission):
         values = np.full(len(arcs.edge), checks.number("transmission", transmission, 0, high))
     else:
@@ -175,6 +156,38 @@ def per_arc(transmission: Any, network: Network, rate: bool = False) -> FloatArr
         return values
     weights = network.weights[arcs.edge]
     return np.asarray(values * weights if rate else 1 - (1 - values) ** weights)
+
+
+def _by_edge(transmission: Mapping[Any, Any], network: Network) -> list[Any]:
+    """In the order of `network.edges`. Given both ways, an undirected edge has two values."""
+    edges = [(network.labels[i], network.labels[j]) for i, j in network.edges.tolist()]
+    reverses = edges if network.directed else [edge[::-1] for edge in edges]
+    known = {*edges, *reverses}
+    if strangers := [key for key in transmission if key not in known]:
+        raise EpigymError(f"transmission: {strangers[0]!r} is not an edge's pair of labels")
+    pairs = []
+    for edge, reverse in zip(edges, reverses, strict=True):
+        if not (given := [transmission[key] for key in (edge, reverse) if key in transmission]):
+            raise EpigymError(f"transmission has no value for the edge {edge!r}")
+        pairs.append(given[0] if network.directed else [given[0], given[-1]])
+    return pairs
+
+
+def bounds(value: Any, network: Network) -> tuple[FloatArray, FloatArray]:
+    """From upper bounds, a pair (lower, upper), or such a pair for each label."""
+    if isinstance(value, Mapping):
+        pairs = {label: x if is_list(x) else (0, x) for label, x in value.items()}
+        if any(len(pair) != 2 for pair in pairs.values()):
+            raise EpigymError("bounds: each node takes an upper bound, or a pair (lower, upper)")
+        value = tuple({label: pair[side] for label, pair in pairs.items()} for side in (0, 1))
+    paired = isinstance(value, tuple) or (isinstance(value, list) and network.n_nodes != 2)
+    low, high = value if paired and len(value) == 2 else (0, value)
+    lower = per_node("bounds", low, network, high=1, default=0)
+    upper = per_node("bounds", high, network, high=1, default=1)
+    if (lower > upper).any():
+        label = network.labels[np.argmax(lower > upper)]
+        raise EpigymError(f"bounds: node {label!r} has its lower bound above its upper")
+    return lower, upper
 
 
 def _floats(name: str, values: Any) -> FloatArray:

@@ -12,7 +12,6 @@ from epigym.dynamics import sum_tree, waiting_list
 from epigym.dynamics.nodes import INFECTED, SUSCEPTIBLE, infect_origin
 from epigym.dynamics.rate_functions import SaturatingRate
 from epigym.dynamics.rates import compile_rates
-from epigym.envs import arguments
 from epigym.envs.budget import grant, places, rank_requests
 from epigym.envs.driver import make_driver
 from epigym.envs.records import Book, Model, Output
@@ -96,7 +95,7 @@ class CompetitiveSIS(Surveilled):
         if not isinstance(self.decision_interval, str):
             return checks.positive("decision_interval", self.decision_interval)
         checks.choice("decision_interval", self.decision_interval, ["event"])
-        if arguments.is_list(self.budget):
+        if checks.is_list(self.budget):
             raise EpigymError("a budget schedule needs a time as its decision_interval")
         if not self.watch.perfect:
             raise EpigymError(

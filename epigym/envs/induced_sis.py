@@ -13,6 +13,7 @@ from epigym.envs import arguments
 from epigym.envs.budget import allow_all
 from epigym.envs.driver import make_driver
 from epigym.envs.energy import grant_energy, request_for
+from epigym.envs.node_sets import node_mask
 from epigym.envs.problem import Problem
 from epigym.envs.records import Book, Model, Output
 from epigym.support import checks
@@ -107,7 +108,7 @@ class InducedSIS(Problem):
 
     @cached_property
     def target(self) -> FloatArray:
-        return frozen(arguments.node_mask("targets", self.targets, self.network).astype(float))
+        return frozen(node_mask("targets", self.targets, self.network).astype(float))
 
     @property
     def curve_times(self) -> FloatArray:

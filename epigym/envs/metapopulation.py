@@ -75,7 +75,7 @@ class Metapopulation(SEIRProblem):
         """The rate within a population: by default that of a link of weight 1."""
         if self.internal_transmission is not None:
             return checks.number("internal_transmission", self.internal_transmission)
-        if arguments.is_list(self.transmission) or self.transmission == "weight":
+        if checks.is_list(self.transmission) or self.transmission == "weight":
             return float(self.rate.mean()) if len(self.rate) else 0.0
         return checks.number("transmission", self.transmission)
 

@@ -12,6 +12,7 @@ from gymnasium import spaces
 from epigym.dynamics.nodes import Origin
 from epigym.envs import arguments
 from epigym.envs.driver import Driver
+from epigym.envs.node_sets import node_mask
 from epigym.envs.records import Model, Rule, Watch
 from epigym.networks.network import Network
 from epigym.networks.sampler import NetworkSampler
@@ -113,7 +114,7 @@ class Problem:
     @cached_property
     def reachable(self) -> BoolArray:
         """The units that can ever be given anything: an edge, if either end is controllable."""
-        nodes = arguments.node_mask("controllable", self.controllable, self.network)
+        nodes = node_mask("controllable", self.controllable, self.network)
         units = nodes[self.network.edges].any(axis=1) if self.on_edges else nodes
         return np.pad(units, (0, self.action_size - self.n_units))
 

@@ -1,11 +1,12 @@
 """The tasks by id. Their modules are imported only when used."""
 
 import pkgutil
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from epigym.support.errors import check_keywords, unknown
+from epigym.support.errors import EpigymWarning, check_keywords, unknown
 
 if TYPE_CHECKING:
     from epigym.envs.problem import Problem
@@ -53,7 +54,7 @@ def problem_type(task: str) -> "type[Problem]":
     return found
 
 
-def make_problem(task: str, **arguments: Any) -> "Problem":
+def make_problem(task: str, /, **arguments: Any) -> "Problem":
     """Check a task's arguments, and freeze them in a problem."""
     return build_problem(problem_type(task), arguments)
 
@@ -68,6 +69,14 @@ def build_problem(kind: "type[Problem]", arguments: dict[str, Any]) -> "Problem"
     network = arguments.pop("network", None)
     if sampler := as_sampler(network):
         network, arguments["sampler"] = sampler.example, sampler
-    return kind(
+    problem = kind(
         network=as_network(kind.default_network if network is None else network), **arguments
     )
+    if problem.counts_units and not problem.is_divisible and 0 < problem.amounts.max() < 1 - 1e-9:
+        warnings.warn(
+            f"a budget of {problem.budget!r} is less than one whole "
+            f"{'edge' if problem.on_edges else 'node'}, so nothing can be granted",
+            EpigymWarning,
+            stacklevel=2,
+        )
+    return problem

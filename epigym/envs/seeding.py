@@ -9,9 +9,9 @@ import numpy as np
 
 from epigym.dynamics import sir
 from epigym.dynamics.nodes import INFECTED
-from epigym.envs import arguments
 from epigym.envs.budget import grant
 from epigym.envs.driver import make_driver
+from epigym.envs.node_sets import node_indices
 from epigym.envs.records import Book, Model
 from epigym.envs.sir_problem import SIRProblem, begin, settle, show
 from epigym.envs.surveillance import record_doses, survey
@@ -53,11 +53,11 @@ class Seeding(SIRProblem):
     def deadline(self) -> IntArray:
         deadline = np.full(self.network.n_nodes, self.n_steps if self.targets is None else -1)
         if isinstance(self.targets, Mapping):
-            nodes = arguments.node_indices("targets", list(self.targets), self.network)
+            nodes = node_indices("targets", list(self.targets), self.network)
             deadline[nodes] = [
                 checks.whole(f"the step of target {label!r}", step, 0, self.n_steps)
                 for label, step in self.targets.items()
             ]
         elif self.targets is not None:
-            deadline[arguments.node_indices("targets", self.targets, self.network)] = self.n_steps
+            deadline[node_indices("targets", self.targets, self.network)] = self.n_steps
         return frozen(deadline.astype(np.int32))

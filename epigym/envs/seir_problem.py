@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from epigym.dynamics.distancing import DAYS, TOTALS, Contacts
-from epigym.envs import arguments
 from epigym.envs.problem import Problem
 from epigym.networks.network import Arcs
 from epigym.support import checks
@@ -54,7 +53,7 @@ class SEIRProblem(Problem):
             raise EpigymError(
                 f"with recovery or onset below {_SLOWEST:g} the outbreak never ends; set a horizon"
             )
-        if self.decision_interval is not None and arguments.is_list(self.budget):
+        if self.decision_interval is not None and checks.is_list(self.budget):
             raise EpigymError("a budget schedule needs a horizon")
         return _FOREVER
 

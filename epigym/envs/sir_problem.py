@@ -48,13 +48,7 @@ class SIRProblem(Surveilled):
     def limits(self) -> tuple[FloatArray, FloatArray] | None:
         if self.bounds is None:
             return None
-        pair = isinstance(self.bounds, tuple) and len(self.bounds) == 2
-        low, high = self.bounds if pair else (0, self.bounds)
-        lower = arguments.per_node("bounds", low, self.network, high=1, default=0)
-        upper = arguments.per_node("bounds", high, self.network, high=1, default=1)
-        if (lower > upper).any():
-            label = self.network.labels[np.argmax(lower > upper)]
-            raise EpigymError(f"bounds: node {label!r} has its lower bound above its upper")
+        lower, upper = arguments.bounds(self.bounds, self.network)
         if not self.is_divisible and (lower.any() or (upper % 1).any()):
             raise EpigymError("with divisible=False, bounds can only be upper bounds of 0 or 1")
         return lower, upper

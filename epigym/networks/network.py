@@ -186,8 +186,10 @@ class Network:
         digest.update(self.weights.astype("<f4").tobytes())
         return digest.hexdigest()[:16]
 
-    def index(self, label: Hashable) -> int:
+    def index(self, label: Any) -> int:
         """The position of a node. `7` and `"7"` name the same node unless both exist."""
+        if isinstance(label, list | np.ndarray):  # TOML, JSON and arrays have no tuples
+            label = tuple(np.asarray(label, object).tolist())
         found = self._positions.get(label) if isinstance(label, Hashable) else None
         if found is None:
             found = self._positions_by_text.get(str(label))

@@ -1,6 +1,7 @@
 """A fresh network for each episode."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +26,9 @@ class NetworkSampler:
             raise EpigymError(f"a sampler needs a generator's name or a function, not {source!r}")
         if "seed" in options:
             raise EpigymError("a sampler takes its seeds from the episodes; leave out seed")
+        if callable(source) and not _takes_seed(source):
+            name = getattr(source, "__name__", "it")
+            raise EpigymError(f"a sampler takes a seed; for one network, call {name}()")
         self._source, self._options = source, options
         examples = [self._draw(seed) for seed in range(10 if max_edges is None else 1)]
         self.example = examples[0].replace(name=f"sampled {examples[0].name}")
@@ -57,6 +61,16 @@ class NetworkSampler:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "NetworkSampler":
         return self
+
+
+def _takes_seed(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind_partial(0)
+    except TypeError:
+        return False
+    except ValueError:  # compiled functions may have no signature
+        pass
+    return True
 
 
 def as_sampler(source: Any) -> NetworkSampler | None:

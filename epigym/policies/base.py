@@ -1,5 +1,6 @@
 """Base classes for policies. Any callable from observation to action is a policy too."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Generic, TypeVar
@@ -10,7 +11,7 @@ from epigym.envs.problem import Problem
 from epigym.policies.ranking import spend_in_order
 from epigym.support import luck
 from epigym.support.arrays import FloatArray, IntArray, Observation
-from epigym.support.errors import EpigymError
+from epigym.support.errors import EpigymError, EpigymWarning
 
 P = TypeVar("P", bound=Problem)
 
@@ -46,11 +47,27 @@ class Policy(Generic[P]):
 
     def reset(self, seed: int | None = None, problem: P | None = None) -> None:
         """Begin an episode; on a new problem, if the network has changed."""
+        if problem is None and self.problem.sampler and self._stale:
+            warnings.warn(
+                "the network changes with each episode, but the policy still has an earlier one; "
+                "call reset(seed, problem=env.unwrapped.problem)",
+                EpigymWarning,
+                stacklevel=2,
+            )
         if seed is None:
             seed = int(np.random.default_rng().integers(2**63))
         self.reset_batch([seed], problem)
 
+    @property
+    def _stale(self) -> bool:
+        """Whether a sampled problem has served an episode already, or never belonged to one."""
+        return self.step > 0 or self.problem.network is getattr(
+            self.problem.sampler, "example", None
+        )
+
     def reset_batch(self, seeds: Sequence[int], problem: P | None = None) -> None:
+        if not isinstance(problem, Problem | None):
+            raise EpigymError(f"problem must be env.unwrapped.problem, not {problem!r}")
         self.seeds = np.array([luck.as_seed(seed) for seed in seeds], np.int64)
         self.step = 0
         if problem is not None and problem is not self.problem:
@@ -67,6 +84,11 @@ class Policy(Generic[P]):
 
     def act_batch(self, obs: Observation) -> FloatArray:
         problem = self.problem
+        if (size := obs["eligible"].shape[-1]) != problem.action_size:
+            raise EpigymError(
+                f"the observation has {size} entries, but this policy was made for "
+                f"{problem.action_size}; make it from this environment, or from game.seat(agent)"
+            )
         actions = np.zeros((len(obs["eligible"]), problem.action_size), np.float32)
         if problem.n_units < problem.action_size:
             obs = obs | {name: obs[name][:, : problem.n_units] for name in problem.unit_fields}

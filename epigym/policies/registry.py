@@ -29,8 +29,14 @@ def make_policy(policy: Any, env: Any, **options: Any) -> Any:
     model, a policy class, or a function of the problem that returns a policy. Options are
     keywords, or part of the text: `"ci(radius=4)"`. A ready policy is returned as it is.
     """
+    from epigym.policies.base import Policy
+
     problem = problem_of(env)
     made = policy_factory(policy, problem.task, **options)(problem)
+    if isinstance(policy, str) and isinstance(made, Policy):
+        # Results are listed under this name.
+        written = ", ".join(f"{key}={value!r}" for key, value in options.items())
+        vars(made)["__name__"] = f"{policy}({written})" if written else policy
     # A seat in a game translates between its agent's spaces and the problem's.
     return env.adapt(made) if hasattr(env, "adapt") else made
 
@@ -143,6 +149,8 @@ def _find(name: str, task: str) -> Any:
         return policies[name].load()
     if ".py:" in name:
         return _from_script(name)
+    if name.endswith(".py"):
+        raise EpigymError(f"say which function or class in the file, as in {name}:NAME")
     if name.endswith(_FILES) or os.path.isdir(name) or os.sep in name:
         if not os.path.exists(name):
             raise EpigymError(f"there is no policy file {name}")

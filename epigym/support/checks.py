@@ -1,7 +1,7 @@
 """Checks of single arguments. Each returns the value in its plain form, or names what is wrong."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Real
 from typing import Any
 
@@ -48,6 +48,12 @@ def choice(name: str, value: Any, valid: Collection[str]) -> str:
     if not isinstance(value, str) or value not in valid:
         raise unknown(name, value, valid)
     return value
+
+
+def is_list(value: Any) -> bool:
+    return (
+        isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+    )
 
 
 def span(low: float, high: float) -> str:

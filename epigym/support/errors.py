@@ -18,12 +18,12 @@ class EpigymWarning(UserWarning):
 
 
 def unknown(kind: str, name: object, valid: Iterable[object]) -> EpigymError:
-    """An error naming a misspelt thing and the nearest valid one."""
+    """An error naming a misspelt thing and the nearest valid one, if any is near."""
     options = {str(option).lower(): option for option in islice(valid, 50_000)}
     message = f"unknown {kind} {name!r}"
-    if nearest := difflib.get_close_matches(str(name).lower(), options, n=1, cutoff=0):
+    if nearest := difflib.get_close_matches(str(name).lower(), options, n=1, cutoff=0.5):
         message += f"; the nearest is {options[nearest[0]]!r}"
-    if 1 < len(options) <= 25:
+    if 1 < len(options) <= 40:
         message += f" (choose from {', '.join(map(str, options.values()))})"
     return EpigymError(message)
 

@@ -102,3 +102,17 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
 def test_an_argument_of_the_wrong_kind_is_named(call, cause):
     with pytest.raises(epigym.EpigymError, match=cause):
         call()
+
+
+def test_a_failure_names_the_line_in_the_users_policy():
+    def misspelt(obs):
+        return obs["infectd"]
+
+    line = misspelt.__code__.co_firstlineno + 1
+    with pytest.warns(epigym.EpigymWarning, match=rf"test_evaluation.py, line {line}\)"):
+        epigym.evaluate("Vaccination", [misspelt], episodes=1)
+
+
+def test_anchors_without_a_reference_say_why_there_is_no_score():
+    with pytest.warns(epigym.EpigymWarning, match="no reference planner"):
+        epigym.evaluate("Vaccination", ["none"], episodes=1, anchors=True)

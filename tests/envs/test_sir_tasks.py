@@ -39,6 +39,7 @@ def test_every_argument_changes_the_outcome(task, change):
 
 
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.filterwarnings("ignore:a budget of 0.5")
 def test_half_a_dose_counts_only_if_divisible(task):
     nothing = objectives(task, "none")
     assert (objectives(task, budget=0.5, divisible=False) == nothing).all()

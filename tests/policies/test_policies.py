@@ -59,3 +59,36 @@ def test_reset_hands_a_policy_a_new_problem():
     env = make("Vaccination", network="petersen")
     policy.reset(seed=0, problem=env.unwrapped.problem)
     assert policy(env.reset(seed=0)[0]).shape == (10,)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_policy_warns_when_a_sampled_network_is_not_handed_on():
+    env = make("Vaccination", network="sample(erdos-renyi, n_nodes=20)")
+    policy = epigym.make_policy("greedy", env)
+    obs, _ = env.reset(seed=0)
+    with pytest.warns(epigym.EpigymWarning, match="problem=env.unwrapped.problem"):
+        policy.reset(seed=0)
+    policy = epigym.make_policy("greedy", env)
+    policy.reset(seed=0)
+    policy(obs)
+    env.reset(seed=1)
+    with pytest.warns(epigym.EpigymWarning, match="earlier one"):
+        policy.reset(seed=1)
+    policy.reset(seed=1, problem=env.unwrapped.problem)
+
+
+def test_a_policy_refuses_another_networks_observation_and_an_environment_as_problem():
+    policy, other = (
+        epigym.make_policy("greedy", make("Vaccination")),
+        make("Vaccination", network="petersen"),
+    )
+    with pytest.raises(epigym.EpigymError, match="has 10 entries, but this policy was made for 34"):
+        policy(other.reset(seed=0)[0])
+    with pytest.raises(epigym.EpigymError, match="problem must be"):
+        policy.reset(0, other)
+
+
+def test_a_made_policy_keeps_its_name_in_results():
+    env = make("Seeding")
+    made = [epigym.make_policy("k-shell", env), epigym.make_policy("ci", env, radius=3)]
+    assert [r.policy for r in epigym.evaluate(env, made, episodes=1)] == ["k-shell", "ci(radius=3)"]

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from epigym.envs.sir_problem import SIRProblem
+from epigym.policies.registry import problem_of
 from epigym.support.arrays import FloatArray, IntArray
 from epigym.support.errors import EpigymError
 from epigym.support.jit import lean_kernel
@@ -15,13 +17,14 @@ from epigym_baselines.dmp.passes import Tape, backward, forward, new_tape
 
 
 def marginals(
-    problem: SIRProblem, *, seeding: ArrayLike | None = None, doses: ArrayLike | None = None
+    problem: Any, *, seeding: ArrayLike | None = None, doses: ArrayLike | None = None
 ) -> FloatArray:
     """The chance that each node has ever been infected, with shape (horizon + 1, n_nodes).
 
     `seeding` (ν) and `doses` (μ) have a row per step, and missing rows are zeros. They are taken
     as given, whatever the budget. The result is exact on trees.
     """
+    problem = problem_of(problem)
     with _run(problem, seeding, doses) as (outlook, tape):
         infected = np.ones((problem.n_steps + 1, problem.network.n_nodes))
         infected[:, outlook.nodes] = tape.infected.clip(0, 1)

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from epigym.envs.immunization import Immunization
+from epigym.policies.registry import problem_of
 from epigym.support import checks
 from epigym.support.arrays import FloatArray, frozen
 from epigym.support.errors import EpigymError, EpigymWarning
@@ -48,7 +49,7 @@ def belief_propagation(
     `inverse_temperature` is the paper's β and `bins` its N_B. A budget is met on average, by a
     price per node that the energy leaves out.
     """
-    problem = getattr(getattr(env_or_problem, "unwrapped", None), "problem", env_or_problem)
+    problem = problem_of(env_or_problem)
     if not isinstance(problem, Immunization):
         raise EpigymError("belief_propagation needs an environment or problem of Immunization-v0")
     beta = checks.number("inverse_temperature", inverse_temperature)

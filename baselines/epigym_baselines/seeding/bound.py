@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from epigym.envs.seeding import Seeding
+from epigym.policies.registry import problem_of
 from epigym.support.arrays import IntArray
 from epigym.support.errors import EpigymError
 from epigym_baselines.seeding.contacts import contacts
@@ -15,15 +16,15 @@ from epigym_baselines.seeding.coverage import arrivals, cover, sample_worlds, ta
 _MOST_ENTRIES = 50_000_000
 
 
-def linear_bound(problem: Seeding) -> float:
+def linear_bound(problem: Any) -> float:
     """An upper bound on the expected number of targets active on time, under any policy.
 
     A target's chance is at most 1, and at most the expected seeding within as many hops of it
     as there are steps to spare. This maximises the sum over expected allocations: the linear
     relaxation of maximum coverage. It is tight only when transmission is close to 1.
     """
-    if not isinstance(problem, Seeding):
-        raise EpigymError(f"linear_bound needs the problem of a Seeding task, not {problem!r}")
+    if not isinstance(problem := problem_of(problem), Seeding):
+        raise EpigymError(f"linear_bound needs Seeding-v0, not {problem.task}")
     size, targets = problem.network.n_nodes, np.flatnonzero(problem.deadline >= 0)
     steps = [step for step in range(problem.deadline.max()) if problem.budget_at(step) > 0]
     if _greedy_cover(problem, steps) == len(targets):

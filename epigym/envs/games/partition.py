@@ -7,10 +7,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from epigym.envs.arguments import is_list, node_indices, settled
+from epigym.envs.arguments import settled
+from epigym.envs.node_sets import node_indices
 from epigym.networks.network import Network
 from epigym.support import checks
 from epigym.support.arrays import IntArray
+from epigym.support.checks import is_list
 from epigym.support.errors import EpigymError, unknown
 
 

@@ -9,6 +9,7 @@ from epigym.envs import arguments
 from epigym.envs.engine import Engine
 from epigym.envs.games.game import Game, Seat, padded, side_by_side
 from epigym.envs.games.partition import partition
+from epigym.envs.node_sets import node_mask
 from epigym.envs.problem import Problem
 from epigym.envs.registry import make_problem
 from epigym.envs.single import TaskEnv
@@ -74,9 +75,9 @@ class Regions(Game):
             for stranger in given.keys() - self.units.keys():
                 raise unknown("region", stranger, [*self.units, *by_name])
             budgets = [given[agent] for agent in self.units if agent in given]
-        if not arguments.is_list(budgets) or len(budgets) != len(sizes):
+        if not checks.is_list(budgets) or len(budgets) != len(sizes):
             raise EpigymError(f"budgets needs an entry for each of the {len(sizes)} regions")
-        for budget in filter(arguments.is_list, budgets):
+        for budget in filter(checks.is_list, budgets):
             problem.replace(budget=budget)  # not every task takes a schedule
         pairs = zip(budgets, sizes, strict=True)
         return side_by_side([arguments.schedule(b, int(n), problem.n_steps) for b, n in pairs])
@@ -111,7 +112,7 @@ class Regions(Game):
         *early, last = self._amounts[:, number].tolist()
         steady = all(amount == last for amount in early)
         budget = last if steady else early + [last] * (problem.n_steps - len(early))
-        allowed = arguments.node_mask("controllable", problem.controllable, problem.network)
+        allowed = node_mask("controllable", problem.controllable, problem.network)
         own = [
             problem.network.labels[i] for i in np.flatnonzero(allowed & (self._region == number))
         ]

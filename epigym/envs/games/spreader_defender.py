@@ -70,7 +70,9 @@ class Duel(SIRProblem):
         return np.tile(super().reachable, 2)
 
     def rule(self, region: IntArray | None = None, amounts: FloatArray | None = None) -> Rule:
-        seeds = arguments.schedule(self.spreader_budget, self.n_units, self.n_steps)
+        seeds = arguments.schedule(
+            self.spreader_budget, self.n_units, self.n_steps, "spreader_budget"
+        )
         rule = super().rule(np.repeat([0, 1], self.n_units), side_by_side([seeds, self.amounts]))
         return rule._replace(
             lower=np.resize(rule.lower, self.action_size),
