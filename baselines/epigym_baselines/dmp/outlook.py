@@ -9,16 +9,21 @@ from epigym.envs.sir_problem import SIRProblem
 from epigym.support.arrays import BoolArray, FloatArray, IntArray
 from epigym.support.jit import kernel
 
+_WIDE = 16
+
 
 class Outlook(NamedTuple):
     """The susceptible nodes, numbered afresh. Steps count from the present.
 
     Nodes come in falling order of their number of slots, and layer k holds the k-th slot of each
     node that has one. So a layer's owners are nodes 0, 1, 2 and on, and loops over it vectorise.
+    Setting up such a loop costs more than it saves in the thin layers that only hubs reach, so
+    their slots are listed one by one.
     """
 
     nodes: IntArray  # their indices in the network
-    layers: IntArray  # where each layer's slots start, and the last one's end
+    layers: IntArray  # where each wide layer's slots start, and the last one's end
+    owners: IntArray  # of the remaining slots
     reverse: IntArray
     chance: FloatArray
     persistence: float  # one minus the chance of recovery
@@ -55,12 +60,14 @@ def _restrict(
     renumbered = np.empty(len(links.chance), np.uint32)
     reverse, chances = np.empty(layers[-1], np.uint32), np.empty(layers[-1])
     kept = np.empty(layers[-1], np.int64)
+    owners = np.empty(layers[-1], np.uint32)
     spared = np.ones((steps + 1, len(nodes)))
     for i, node in enumerate(nodes):
         layer = 0
         for slot in range(links.start[node], links.start[node + 1]):
             if susceptible[links.neighbour[slot]]:
                 kept[layers[layer] + i], renumbered[slot] = slot, layers[layer] + i
+                owners[layers[layer] + i] = i
                 layer += 1
             elif infected[links.neighbour[slot]]:
                 chance = links.chance[links.reverse[slot]]
@@ -72,4 +79,7 @@ def _restrict(
     for slot in range(len(kept)):
         reverse[slot] = renumbered[links.reverse[kept[slot]]]
         chances[slot] = links.chance[kept[slot]]
-    return Outlook(nodes, layers, reverse, chances, persistence, spared, deadline[nodes])
+    wide = layers[: 1 + (np.diff(layers) >= _WIDE).sum()]
+    return Outlook(
+        nodes, wide, owners[wide[-1] :], reverse, chances, persistence, spared, deadline[nodes]
+    )

@@ -12,6 +12,7 @@ import numpy as np
 from epigym.support.arrays import FloatArray
 from epigym.support.jit import kernel, lean_kernel, summing_kernel
 from epigym_baselines.dmp.outlook import Outlook
+from epigym_baselines.dmp.sweeps import downward, upward
 
 
 class Tape(NamedTuple):
@@ -85,37 +86,27 @@ def forward(outlook: Outlook, tape: Tape) -> float:
                 silent[slot] = earlier[slot] - tape.flow[outlook.reverse[slot]]
         _receive(outlook, tape, step)
         if step < steps:
+            _fill(tape.product, 1.0)
             _send(outlook, tape, step)
         total += _count(outlook, tape, step)
     return total
 
 
-@lean_kernel
-def _receive(outlook: Outlook, tape: Tape, step: int) -> None:
+@upward
+def _receive(outlook: Outlook, tape: Tape, step: int, node: int, slot: int) -> None:
     """Multiply each node's messages into its chance of being susceptible."""
-    silent, susceptible, prefix = tape.silent[step], tape.susceptible[step], tape.prefix
-    for layer in range(len(outlook.layers) - 1):
-        first, size = _span(outlook, layer)
-        for node in range(size):
-            prefix[first + node] = susceptible[node]
-            susceptible[node] *= silent[first + node]
+    tape.prefix[slot] = so_far = tape.susceptible[step, node]
+    tape.susceptible[step, node] = so_far * tape.silent[step, slot]
 
 
-@lean_kernel
-def _send(outlook: Outlook, tape: Tape, step: int) -> None:
-    silent, cavity, old_cavity = tape.silent[step], tape.cavity[step], tape.cavity[step - 1]
-    chance, flow, doses, suffix = outlook.chance, tape.flow, tape.doses[step - 1], tape.product
-    _fill(suffix, 1.0)
-    for layer in range(len(outlook.layers) - 2, -1, -1):
-        first, size = _span(outlook, layer)
-        for node in range(size):
-            slot = first + node
-            others = tape.prefix[slot] * suffix[node]
-            fresh = (1 - doses[node]) * old_cavity[slot] - others
-            kept = (1 - chance[slot]) * outlook.persistence
-            flow[slot] = kept * flow[slot] + chance[slot] * fresh
-            cavity[slot] = others
-            suffix[node] *= silent[slot]
+@downward
+def _send(outlook: Outlook, tape: Tape, step: int, node: int, slot: int) -> None:
+    chance, suffix = outlook.chance[slot], tape.product[node]
+    others = tape.prefix[slot] * suffix
+    fresh = (1 - tape.doses[step - 1, node]) * tape.cavity[step - 1, slot] - others
+    tape.flow[slot] = (1 - chance) * outlook.persistence * tape.flow[slot] + chance * fresh
+    tape.cavity[step, slot] = others
+    tape.product[node] = suffix * tape.silent[step, slot]
 
 
 @summing_kernel
@@ -160,15 +151,14 @@ def step_back(outlook: Outlook, tape: Tape, step: int) -> None:
         dual[node] -= counts
         by_doses[node] = -counts * susceptible[node]
     if step < steps:
+        for slot in range(len(outlook.reverse)):
+            tape.by_cavity[slot] = tape.by_silent[outlook.reverse[slot]]
         _flow_back(outlook, tape, step)
     if step > 1:
+        _fill(tape.product, 1.0)
         _products_back(outlook, tape, step)
     else:
-        # All messages are still 1, so the products need no multiplying.
-        for layer in range(len(outlook.layers) - 1):
-            first, size = _span(outlook, layer)
-            for i in range(size):
-                dual[i] += tape.by_cavity[first + i]
+        _first_products_back(outlook, tape, step)
     doses, seeding, spared = tape.doses[step - 1], tape.seeding[step - 1], outlook.spared[step]
     untouched, by_seeding = tape.untouched[step - 1], tape.by_seeding[step - 1]
     for node in range(len(dual)):
@@ -177,62 +167,45 @@ def step_back(outlook: Outlook, tape: Tape, step: int) -> None:
         by_seeding[node] = -lost * (1 - doses[node])
         by_doses[node] -= lost * (1 - seeding[node])
     if step > 1:
+        for node in range(len(dual)):
+            tape.product[node], dual[node] = tape.untouched[step, node] * spared[node], 0.0
         _silence_back(outlook, tape, step)
 
 
-@lean_kernel
-def _flow_back(outlook: Outlook, tape: Tape, step: int) -> None:
+@upward
+def _flow_back(outlook: Outlook, tape: Tape, step: int, node: int, slot: int) -> None:
     """Differentiate by the step's flows and cavities, and by the doses that cut the flows."""
-    chance, by_flow, by_cavity = outlook.chance, tape.by_flow, tape.by_cavity
-    doses, old_cavity, by_doses = tape.doses[step], tape.cavity[step - 1], tape.by_doses[step - 1]
-    for i in range(len(chance)):
-        by_cavity[i] = tape.by_silent[outlook.reverse[i]]
-    for layer in range(len(outlook.layers) - 1):
-        first, size = _span(outlook, layer)
-        for node in range(size):
-            slot = first + node
-            later = by_flow[slot]
-            now = by_flow[slot] = (1 - chance[slot]) * outlook.persistence * later - by_cavity[slot]
-            by_cavity[slot] = chance[slot] * ((1 - doses[node]) * later - now)
-            by_doses[node] -= chance[slot] * now * old_cavity[slot]
+    chance, later = outlook.chance[slot], tape.by_flow[slot]
+    now = tape.by_flow[slot] = (1 - chance) * outlook.persistence * later - tape.by_cavity[slot]
+    tape.by_cavity[slot] = chance * ((1 - tape.doses[step, node]) * later - now)
+    tape.by_doses[step - 1, node] -= chance * now * tape.cavity[step - 1, slot]
 
 
-@lean_kernel
-def _products_back(outlook: Outlook, tape: Tape, step: int) -> None:
+@upward
+def _products_back(outlook: Outlook, tape: Tape, step: int, node: int, slot: int) -> None:
     """Leave in `dual` the derivative by the factor that all of a node's products share."""
-    silent, product, dual = tape.silent[step], tape.product, tape.dual
-    _fill(product, 1.0)
-    for layer in range(len(outlook.layers) - 1):
-        first, size = _span(outlook, layer)
-        for node in range(size):
-            slot = first + node
-            so_far, weighted, factor = product[node], dual[node], silent[slot]
-            tape.prefix[slot], tape.prefix_dual[slot] = so_far, weighted
-            dual[node] = weighted * factor + tape.by_cavity[slot] * so_far
-            product[node] = so_far * factor
+    tape.prefix[slot], tape.prefix_dual[slot] = _multiply(tape, step, node, slot)
+
+
+@upward
+def _first_products_back(outlook: Outlook, tape: Tape, step: int, node: int, slot: int) -> None:
+    """All messages are still 1, so the products need no multiplying."""
+    tape.dual[node] += tape.by_cavity[slot]
+
+
+@downward
+def _silence_back(outlook: Outlook, tape: Tape, step: int, node: int, slot: int) -> None:
+    suffix, weighted = _multiply(tape, step, node, slot)
+    tape.by_silent[slot] += tape.prefix_dual[slot] * suffix + tape.prefix[slot] * weighted
 
 
 @lean_kernel
-def _silence_back(outlook: Outlook, tape: Tape, step: int) -> None:
-    silent, suffix, dual = tape.silent[step], tape.product, tape.dual
-    untouched, spared = tape.untouched[step], outlook.spared[step]
-    for node in range(len(dual)):
-        suffix[node], dual[node] = untouched[node] * spared[node], 0.0
-    for layer in range(len(outlook.layers) - 2, -1, -1):
-        first, size = _span(outlook, layer)
-        for node in range(size):
-            slot = first + node
-            so_far, weighted, factor = suffix[node], dual[node], silent[slot]
-            tape.by_silent[slot] += tape.prefix_dual[slot] * so_far + tape.prefix[slot] * weighted
-            dual[node] = weighted * factor + tape.by_cavity[slot] * so_far
-            suffix[node] = so_far * factor
-
-
-@lean_kernel
-def _span(outlook: Outlook, layer: int) -> tuple[np.uint64, np.uint64]:
-    """A layer's first slot and size, unsigned to spare numba's test for negative indices."""
-    first = np.uint64(outlook.layers[layer])
-    return first, np.uint64(outlook.layers[layer + 1]) - first
+def _multiply(tape: Tape, step: int, node: int, slot: int) -> tuple[float, float]:
+    """Take a slot into its owner's product and dual, and return what those were."""
+    so_far, weighted, factor = tape.product[node], tape.dual[node], tape.silent[step, slot]
+    tape.dual[node] = weighted * factor + tape.by_cavity[slot] * so_far
+    tape.product[node] = so_far * factor
+    return so_far, weighted
 
 
 @lean_kernel
