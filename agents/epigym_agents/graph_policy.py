@@ -44,7 +44,7 @@ class GraphPolicy(ActorCriticPolicy):
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         distribution, values = self._assess(obs)
-        return values, distribution.log_prob(actions), distribution.entropy()
+        return values, distribution.log_prob(actions), distribution.entropy(actions)
 
     def predict_values(self, obs: Any) -> Tensor:
         return self._assess(obs)[1]

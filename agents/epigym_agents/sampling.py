@@ -33,9 +33,10 @@ class Ranking:
         remaining = torch.cat([passed_over, chosen.flip(1)], 1).logcumsumexp(1)[:, 1:].flip(1)
         return ((chosen - remaining) * self.taken).sum(1)
 
-    def entropy(self) -> Tensor:
-        """Of the first pick; that of the whole ranking has no closed form."""
-        log = self.logits.log_softmax(1)
+    def entropy(self, draw: Tensor) -> Tensor:
+        """Of the last pick, given the others. It decides who is left out, so it needs exploring."""
+        last = draw.masked_fill(draw <= 0, 2).amin(1, keepdim=True)
+        log = self.logits.masked_fill(draw > last, _MASKED).log_softmax(1)
         return -(log.exp() * log).sum(1) * self.taken[:, 0]
 
 
@@ -54,6 +55,6 @@ class Amounts:
         density: Tensor = self.normal.log_prob(draw)
         return (density * self.eligible).sum(1)
 
-    def entropy(self) -> Tensor:
+    def entropy(self, draw: Tensor) -> Tensor:
         entropy: Tensor = self.normal.entropy()
         return (entropy * self.eligible).sum(1) / self.eligible.sum(1).clamp(1)

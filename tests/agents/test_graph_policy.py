@@ -49,6 +49,13 @@ def test_scores_follow_a_relabelling(task):
     assert scores[0].std() > 0.01
 
 
+def test_a_rankings_entropy_is_that_of_its_last_pick():
+    scores, eligible = torch.tensor([[9.0, 5, 1, 1, 1, 7]] * 2), torch.arange(6).expand(2, 6) < 5
+    ranking = Ranking(scores, eligible, torch.tensor([[3], [0]]))
+    entropy = ranking.entropy(ranking.sample(deterministic=True))
+    np.testing.assert_allclose(entropy, [np.log(3), 0], atol=1e-6)
+
+
 def test_sparse_messages_have_the_gradient_of_dense_ones():
     view = view_of(
         make_problem("Vaccination", network=epigym.Network([(0, 1), (1, 2), (0, 2)], directed=True))

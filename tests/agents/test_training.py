@@ -94,7 +94,7 @@ def test_a_config_file_trains_several_seeds_and_keeps_the_best(tmp_path):
     best = checkpoints.load(train(config, tmp_path))[1]
     records = [checkpoints.load(tmp_path / f"seed-{seed}/agent.safetensors")[1] for seed in (3, 4)]
     assert best["validation"] == max(point["validation"] for r in records for point in r["history"])
-    with pytest.raises(epigym.EpigymError, match="another width"):
+    with pytest.raises(epigym.EpigymError, match="another value of width"):
         train(configure(str(tmp_path / "run.toml"), {}, {"width": 5}), tmp_path)
 
 
