@@ -42,6 +42,7 @@ def test_a_divisible_request_is_projected(asked, budget, mask):
 
 
 @given(requests, budgets, masks)
+@pytest.mark.filterwarnings("ignore:a budget of")
 def test_an_indivisible_request_is_cut_to_its_highest(asked, budget, mask):
     allocation = granted(
         asked, budget=budget, initial_infected=np.flatnonzero(~mask), divisible=False
