@@ -10,6 +10,7 @@ import numpy as np
 
 from epigym.benchmark.scenario import Scenario, arguments_from_table, find_scenarios
 from epigym.envs.problem import Problem
+from epigym.networks.datasets import DATA_SETS
 from epigym.support import checks
 from epigym.support.digests import digest_of
 from epigym.support.errors import EpigymError, check_keywords
@@ -44,6 +45,7 @@ class Config:
     vary: Mapping[str, Sequence[Any]] = dataclasses.field(default_factory=dict)
     validations: int = 10
     validation_episodes: int = 500
+    folder: Path = Path()  # where the networks in `vary` are sought
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
@@ -81,9 +83,18 @@ class Config:
 
     @property
     def record(self) -> dict[str, Any]:
-        """All but the seeds, which differ within one run."""
-        names = [field.name for field in dataclasses.fields(self) if field.name != "seeds"]
+        """All that defines the run, within which the seeds differ."""
+        names = [
+            field.name
+            for field in dataclasses.fields(self)
+            if field.name not in ("seeds", "folder")
+        ]
         scenario = {key: self.scenario.record[key] for key in ("task", "fingerprint", "arguments")}
+        problem = self.scenario.problem
+        if problem.network.attributes and not (
+            problem.sampler or problem.network.name in DATA_SETS
+        ):
+            scenario["attributes"] = digest_of(problem.network.attributes)
         return {name: getattr(self, name) for name in names} | {"scenario": scenario}
 
     def problems(self, seed: int) -> list[Problem]:
@@ -99,7 +110,7 @@ class Config:
         for i, graph_seed in enumerate(training_seeds(seed, self.graphs)):
             chosen = {name: self.vary[name][column[i]] for name, column in columns.items()}
             drawn.append(
-                self.scenario.changed(arguments_from_table(chosen, Path()))
+                self.scenario.changed(arguments_from_table(chosen, self.folder))
                 .problem.sampled(graph_seed)
                 .replace(sampler=None)
             )
@@ -114,13 +125,14 @@ class Config:
 def configure(target: str, arguments: Mapping[str, Any], changes: Mapping[str, Any]) -> Config:
     """From a config file, or the name of a task or scenario, with some things changed."""
     entries: dict[str, Any] = {}
+    folder = Path(target).parent
     if target.lower().endswith(".toml") and "training" in (content := read_toml(target)):
         check_format(target, content.pop("format", FORMAT), FORMAT)
         for table in ("training", "arguments"):
             if not isinstance(content.get(table, {}), dict):
                 raise EpigymError(f"{target}: {table} must be a table, written [{table}]")
         entries = {key.lower(): value for key, value in content.pop("training").items()}
-        given = arguments_from_table(content.pop("arguments", {}), Path(target).parent)
+        given = arguments_from_table(content.pop("arguments", {}), folder)
         if set(content) not in ({"task"}, {"scenario"}):
             raise EpigymError(f"{target} needs a task or a scenario, but has {list(content)}")
         (target,), arguments = content.values(), {**given, **arguments}
@@ -129,5 +141,6 @@ def configure(target: str, arguments: Mapping[str, Any], changes: Mapping[str, A
         raise EpigymError(f"{target} holds several scenarios; name one, such as {scenario.name}")
     entries |= changes
     check_keywords(Config, entries, "training option")
+    entries["folder"] = folder
     entries["scenario"] = scenario.changed(arguments)
     return Config(**entries)

@@ -2,6 +2,7 @@
 
 import warnings
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -50,9 +51,25 @@ def load_policy(problem: Problem, path: Path) -> Policy[Problem]:
     if record.get("task") != problem.task:
         raise EpigymError(f"{path} is an agent for {record.get('task')}, not {problem.task}")
     try:
-        return build_policy(problem, tensors, record)
+        policy = build_policy(problem, tensors, record)
+        for difference in _unfamiliar(problem, record):
+            warnings.warn(f"the agent was not trained {difference}", EpigymWarning, stacklevel=2)
+        return policy
     except (KeyError, RuntimeError, TypeError) as error:
         raise EpigymError(f"{path} does not hold the agent it describes: {error}") from error
+
+
+def _unfamiliar(problem: Problem, record: dict[str, Any]) -> Iterator[str]:
+    """What makes this another kind of problem than the agent learned, though the spaces fit."""
+    scenario, varied = record["config"]["scenario"], record["config"]["vary"]
+    for name in ("mode", "model"):
+        default = getattr(type(problem), name, None)
+        known = varied.get(name, [scenario["arguments"].get(name, default)])
+        if (value := getattr(problem, name, None)) not in known:
+            yield f"with {name}={value!r}, and may do worse than random"
+    fixed = "flat" in record and not scenario["fingerprint"].startswith("sampled")
+    if fixed and scenario["fingerprint"] != problem.fingerprint:
+        yield "on this network, and a flat agent knows nodes only by their position"
 
 
 def shipped(

@@ -20,7 +20,8 @@ from epigym.benchmark.results import Result, join
 from epigym.benchmark.scenario import Scenario
 from epigym.benchmark.worker import describe
 from epigym.envs.problem import Problem
-from epigym.policies.registry import policy_factory, policy_version
+from epigym.policies.registry import policy_factory
+from epigym.policies.versions import policy_version
 from epigym.support.errors import EpigymError
 
 _local = threading.local()
@@ -48,8 +49,12 @@ class Job:
         stored = store.load_or_set_aside(self._path)
         if not resume:
             return
-        if self._reusable(stored):
-            self.result = stored and dataclasses.replace(stored, scenario=self.scenario.record)
+        if stored and self._reusable(stored):
+            # The reference, the description and the bound can change within one version.
+            news = {k: v for k, v in self.scenario.record.items() if k != "bound" or v is not None}
+            self.result = dataclasses.replace(stored, scenario=self.scenario.record)
+            if (kept := {**stored.scenario, **news}) != stored.scenario:
+                store.save(self._path, dataclasses.replace(stored, scenario=kept))
             self.waiting.clear()
             return
         for block in self._blocks:

@@ -11,6 +11,7 @@ from typing import Any
 from epigym.envs.arguments import settled
 from epigym.envs.problem import Problem
 from epigym.envs.registry import TASKS, find_task, make_problem, task_id
+from epigym.networks.reading import read_network
 from epigym.policies.registry import best_possible, problem_of
 from epigym.support import checks
 from epigym.support.calls import parse_call
@@ -140,6 +141,10 @@ def read_scenarios(path: PathLike) -> list[Scenario]:
     check_format(path, content.pop("format", FORMAT), FORMAT)
     try:
         tables = content.pop("scenario", None)
+        # A training config stands for what it trains on.
+        if content.pop("training", None) is not None and isinstance(tables, str):
+            changes = arguments_from_table(content.get("arguments", {}), Path(path).parent)
+            return [scenario.changed(changes) for scenario in find_scenarios(tables)]
         if tables is None:
             return [scenario_from_table({"name": Path(path).stem} | content, Path(path).parent)]
         if content:
@@ -163,13 +168,17 @@ def scenario_from_table(table: Any, folder: Path) -> Scenario:
 
 
 def arguments_from_table(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """TOML has no None, so "none" stands for it. A network's file is sought beside the TOML."""
+    """TOML has no None, so "none" stands for it. A network's files are sought beside it."""
     arguments = {key.lower(): None if value == "none" else value for key, value in table.items()}
     network = arguments.get("network")
-    if isinstance(network, str) and any(
-        os.path.isfile(folder / name) for name in (network, parse_call(network).name)
-    ):
+    if isinstance(network, str) and os.path.isfile(folder / network):
         arguments["network"] = str(folder / network)
+    elif isinstance(network, str) and os.path.isfile(folder / (call := parse_call(network)).name):
+        if call.positional:
+            raise EpigymError(f"the options in {network!r} must be written NAME=VALUE")
+        if isinstance(side := call.keywords.get("nodes"), str):
+            call.keywords["nodes"] = folder / os.path.expanduser(side)
+        arguments["network"] = read_network(folder / call.name, **call.keywords)
     return arguments
 
 

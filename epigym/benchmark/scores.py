@@ -15,7 +15,9 @@ from epigym.support.arrays import FloatArray
 Anchors = tuple[FloatArray, FloatArray]  # the objectives of random, and of the reference
 
 _RESAMPLES = 2000
-_TRAINING_SEED = re.compile(r"[/@]seed-\d+.*|\(seed=\d+\)|,\s*seed=\d+|seed=\d+,\s*")
+_TRAINING_SEED = re.compile(
+    r"[/@]seed-\d+(/agent\.safetensors|/$)?|\(seed=\d+\)|,\s*seed=\d+|seed=\d+,\s*"
+)
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,10 @@ def resampled_scores(
 def overall(results: Results) -> tuple[list[Overall], int]:
     """The methods that ran on every scenario with a score, best first, and how many those are.
 
-    A scenario that is present in several versions is left out.
+    Left out are a scenario that is present in several versions, and changed ones among others.
     """
     groups = sorted(results.by_scenario(), key=_name)
+    groups = [group for group in groups if not _name(group).endswith(" (changed)")] or groups
     versions, rng = Counter(map(_name, groups)), np.random.default_rng(0)
     methods: dict[str, list[FloatArray]] = {}
     scored = 0

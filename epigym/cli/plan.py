@@ -1,5 +1,7 @@
 """`epigym plan`."""
 
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,8 +23,8 @@ def plan(
 ) -> None:
     """Write what a policy allocates at each step, as CSV in your own labels.
 
-    Step 0 answers the initial state. A policy that reacts to the outbreak bases its later steps
-    on one simulated episode, chosen by --seed.
+    Step 0 answers the initial state. The message-passing policies that plan once give their whole
+    plan. For the others, later steps are what was granted in one episode, chosen by --seed.
     """
     import numpy as np
 
@@ -39,15 +41,27 @@ def plan(
     rows: list[list[Any]] = [
         ["step", *(["source", "target"] if on_edges else ["node"]), "allocation"]
     ]
-    step, done = 0, False
-    while not done:
-        obs, _, done, _, info = env.step(player(obs))
-        for unit in np.flatnonzero(info["allocation"] > 1e-9):
+    if env.problem.origin.drawn and "infected" in obs:
+        known = [str(graph.labels[node]) for node in np.flatnonzero(obs["infected"])]
+        listed = ", ".join(known[:20]) + ", ..." * (len(known) > 20)
+        print(f"Infected at first, drawn from --seed: {listed}", file=sys.stderr)
+    for step, allocation in enumerate(_allocations(env, player, obs)):
+        for unit in np.flatnonzero(allocation > 1e-9):
             names = [graph.labels[node] for node in (graph.edges[unit] if on_edges else [unit])]
-            rows.append([step, *names, float(f"{info['allocation'][unit]:.6g}")])
-        step += 1
+            rows.append([step, *names, float(f"{allocation[unit]:.6g}")])
     if out is None:
         print(as_csv(rows), end="")
     else:
         write_atomically(out, as_csv(rows))
         print(f"Wrote {len(rows) - 1} allocations to {out}")
+
+
+def _allocations(env: Any, player: Any, obs: Any) -> Iterator[Any]:
+    done = False
+    while not done:
+        obs, _, done, _, info = env.step(player(obs))
+        # A simulation would drop the planned nodes that it happens to infect first.
+        if hasattr(player, "fixed_plan") and (fixed := player.fixed_plan()) is not None:
+            yield from fixed
+            return
+        yield info["allocation"]

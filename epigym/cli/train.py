@@ -33,12 +33,7 @@ def train(
     changes = parse_settings(option) | {k: v for k, v in given.items() if v is not None}
     config = training.configure(target, options.task_arguments(network, read, settings), changes)
     best = training.train(config, out, jobs=jobs, scheduler=scheduler)
-    # A config file is no target for bench, so its task stands in.
-    command = [
-        "epigym",
-        "bench",
-        config.scenario.task if target.lower().endswith(".toml") else target,
-    ]
+    command = ["epigym", "bench", target]
     for flag, values in (
         ("--network", [network] if network else []),
         ("--read", read),

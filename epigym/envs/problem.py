@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -21,6 +21,12 @@ from epigym.support.arrays import BoolArray, FloatArray, IntArray, Observation, 
 from epigym.support.digests import digest_of
 
 T = TypeVar("T")
+
+
+class OwnUnits(NamedTuple):
+    """A seat's `controllable`. A set of nodes cannot say who owns an edge across a border."""
+
+    mask: BoolArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -114,6 +120,8 @@ class Problem:
     @cached_property
     def reachable(self) -> BoolArray:
         """The units that can ever be given anything: an edge, if either end is controllable."""
+        if isinstance(self.controllable, OwnUnits):
+            return self.controllable.mask
         nodes = node_mask("controllable", self.controllable, self.network)
         units = nodes[self.network.edges].any(axis=1) if self.on_edges else nodes
         return np.pad(units, (0, self.action_size - self.n_units))

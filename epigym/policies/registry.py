@@ -5,21 +5,21 @@ import inspect
 import os
 import pkgutil
 import sys
+import time
 import warnings
 from collections.abc import Callable
-from importlib.metadata import EntryPoint, entry_points, version
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epigym.support.calls import parse_call
-from epigym.support.digests import digest
 from epigym.support.errors import EpigymError, EpigymWarning, check_keywords, require, unknown
-from epigym.support.files import read_bytes
 
 if TYPE_CHECKING:
     from epigym.envs.problem import Problem
 
 _FILES = (".safetensors", ".zip")
+_imported_at = {"epigym": time.time()}
 
 
 def make_policy(policy: Any, env: Any, **options: Any) -> Any:
@@ -97,36 +97,15 @@ def can_load(policy: str, task: str) -> bool:
     return True
 
 
-def policy_version(policy: Any, task: str) -> str | None:
-    """A digest of a policy given as text: its name, and the file or package that holds it.
-
-    Stored results are reused only while it is unchanged. A live object has none.
-    """
-    if not isinstance(policy, str | os.PathLike):
-        return None
-    text = os.path.expanduser(policy)
-    name = text if os.path.exists(text) else parse_call(text).name
-    if point := offered(task).get(name):
-        files = _files_of(point.module)
-    elif os.path.exists(name):
-        files = [Path(name) / "agent.safetensors" if os.path.isdir(name) else Path(name)]
-    else:
-        files = _files_of(os.path.basename(name.replace(".py:", ":").rpartition(":")[0]))
-    if not (files and all(file.is_file() for file in files)):
-        return None
-    contents = [digest(read_bytes(file, 1 << 32)) for file in files]
-    return digest(f"{text} {version('epigym')} {contents}".encode())
+def load_point(point: EntryPoint) -> Any:
+    if point.extras:
+        require(point.module, point.extras[0])
+    return point.load()
 
 
-def _files_of(module: str) -> list[Path]:
-    """The code and weights of the package that holds a module, or the module's own file."""
-    top = sys.modules.get(module.partition(".")[0])
-    source = getattr(top, "__file__", None) or getattr(sys.modules.get(module), "__file__", None)
-    if source is None or Path(source).name != "__init__.py":
-        return [Path(source)] if source else []
-    return sorted(
-        path for kind in ("py", "safetensors") for path in Path(source).parent.rglob(f"*.{kind}")
-    )
+def imported_at(module: str) -> float:
+    """When a module's package was read; for one that we did not import, when we were."""
+    return _imported_at.get(module.partition(".")[0], _imported_at["epigym"])
 
 
 def best_possible(problem: "Problem") -> float:
@@ -144,9 +123,7 @@ def _entry_points() -> tuple[EntryPoint, ...]:
 def _find(name: str, task: str) -> Any:
     policies = offered(task)
     if name in policies:
-        if policies[name].extras:
-            require(policies[name].module, policies[name].extras[0])
-        return policies[name].load()
+        return load_point(policies[name])
     if ".py:" in name:
         return _from_script(name)
     if name.endswith(".py"):
@@ -175,6 +152,8 @@ def _imported(name: str, folder: str) -> Any:
     """As with `python -m`, the modules in a folder can be imported without being installed."""
     if folder not in sys.path:
         sys.path.append(folder)
+    if (package := name.partition(":")[0].partition(".")[0]) not in sys.modules:
+        _imported_at[package] = time.time()
     try:
         return pkgutil.resolve_name(name)
     except Exception as error:

@@ -1,8 +1,11 @@
 """Telling whether two sets of arguments are the same, across processes and machines."""
 
+import functools
 import hashlib
 import json
 from collections.abc import Mapping
+from numbers import Real
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -24,14 +27,66 @@ def plain(value: Any) -> Any:
         return digest(value.astype(float).tobytes())
     if isinstance(value, list | tuple | range | np.ndarray):
         return _short([plain(inner) for inner in value])
-    if code := getattr(value, "__code__", None):
-        constants = [c for c in code.co_consts if not hasattr(c, "co_code")]
-        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-        used = [value.__globals__.get(name) for name in code.co_names]
-        numbers = [x for x in (*enclosed, *used) if isinstance(x, int | float)]
-        body = repr((constants, code.co_names, numbers, value.__defaults__)).encode()
-        return f"{value.__name__} {digest(code.co_code + body)}"
-    return repr(value)
+    text = repr(value)
+    # An address says nothing of what an object holds.
+    if " at 0x" in text or isinstance(value, MethodType):
+        name = getattr(value, "__name__", type(value).__name__)
+        return f"{name} {digest(repr(_contents(value, set())).encode())}"
+    return text
+
+
+def _contents(value: Any, seen: set[int]) -> Any:
+    """What a function's or an object's behaviour depends on, as far as it can be seen."""
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return digest(value.tobytes())
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_contents(inner, seen) for inner in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, _contents(value.co_consts, seen)
+    if not (isinstance(value, Mapping | type | MethodType) or " at 0x" in repr(value)):
+        return _contents(value.to_dict(), seen) if hasattr(value, "iloc") else repr(value)
+    if id(value) in seen:
+        return None
+    seen.add(id(value))
+    if isinstance(value, Mapping):
+        parts = [_contents(item, seen) for item in value.items()]
+        seen.discard(id(value))
+        return parts
+    return _contents(_parts(getattr(value, "py_func", value)), seen)
+
+
+def _parts(value: Any) -> list[Any]:
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, type):
+        return [value.__name__, {k: v for k, v in vars(value).items() if _is_behaviour(k, v)}]
+    if not isinstance(value, FunctionType):
+        return [type(value), getattr(value, "__dict__", None) or repr(value)]
+    names = _names(value.__code__)
+    used = [cell.cell_contents for cell in value.__closure__ or ()]
+    used += [value.__globals__.get(name) for name in names]
+    # From a module, only the numbers that are read: `settings.rate`.
+    numbers = [vars(x).get(name) for x in used if isinstance(x, ModuleType) for name in names]
+    return [
+        value.__code__,
+        value.__defaults__,
+        value.__kwdefaults__,
+        [x for x in used if not isinstance(x, ModuleType)],
+        [x for x in numbers if isinstance(x, Real)],
+    ]
+
+
+def _is_behaviour(name: str, member: Any) -> bool:
+    return isinstance(member, FunctionType) or (isinstance(member, Real) and name[0] != "_")
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = [_names(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
+    return [*code.co_names, *(name for names in inner for name in names)]
 
 
 def _short(value: Any) -> Any:

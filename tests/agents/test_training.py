@@ -137,3 +137,28 @@ def test_shipped_weights_come_from_the_config_beside_them(path, request):
 
 def test_shipped_weights_are_small():
     assert 0 < sum(path.stat().st_size for path in SHIPPED.iterdir()) < 2_000_000
+
+
+def test_a_run_does_not_resume_over_changed_node_attributes(tmp_path):
+    def config(flags):
+        network = epigym.Network([(0, 1), (1, 2)], attributes={"ok": flags})
+        return configure("Vaccination", {"network": network, "controllable": "ok"}, SMALL)
+
+    train(config([1, 1, 0]), tmp_path)
+    with pytest.raises(epigym.EpigymError, match="another value of scenario"):
+        train(config([0, 1, 1]), tmp_path)
+
+
+@pytest.mark.parametrize("target", ['task = "Vaccination"', 'scenario = "vaccination-karate"'])
+def test_a_config_is_benched_on_what_it_trains_on(tmp_path, target):
+    path = tmp_path / "run.toml"
+    path.write_text(f'{target}\n[arguments]\nnetwork = "petersen"\ntransmission = 1\n[training]\n')
+    assert epigym.evaluate(path, ["none"], episodes=1)["none"].mean == 10
+
+
+def test_agents_warn_on_problems_of_a_kind_that_they_never_met(tmp_path):
+    with pytest.warns(epigym.EpigymWarning, match="not trained with mode='static'"):
+        epigym.make_policy("ppo-graph", make("InducedSIS", mode="static"))
+    path = train(configure("Vaccination", {}, SMALL | {"method": "flat-ppo"}), tmp_path)
+    with pytest.warns(epigym.EpigymWarning, match="not trained on this network"):
+        epigym.make_policy(path, make("Vaccination", network="random-tree(n_nodes=34)"))

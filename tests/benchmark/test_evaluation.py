@@ -1,3 +1,4 @@
+import functools
 import io
 
 import numpy as np
@@ -6,6 +7,7 @@ from rich.console import Console
 from scipy import stats
 
 import epigym
+from epigym.benchmark.scores import method_of, overall
 from epigym.benchmark.statistics import standings
 from epigym.benchmark.tables import print_boards
 from tests.helpers import make, play
@@ -116,3 +118,23 @@ def test_a_failure_names_the_line_in_the_users_policy():
 def test_anchors_without_a_reference_say_why_there_is_no_score():
     with pytest.warns(epigym.EpigymWarning, match="no reference planner"):
         epigym.evaluate("Vaccination", ["none"], episodes=1, anchors=True)
+
+
+def test_stored_results_follow_a_change_of_reference(tmp_path):
+    for reference in ("greedy", "degree"):
+        scenario = epigym.Scenario("Vaccination", episodes=5, reference=reference)
+        epigym.evaluate(scenario, ["random", "greedy", "degree"], out=tmp_path)
+    assert {r.scenario["reference"] for r in epigym.load_results(tmp_path)} == {"degree"}
+
+
+def test_a_trial_with_changed_arguments_stays_out_of_the_overall_score():
+    run = functools.partial(
+        epigym.evaluate, "vaccination-karate", ["none"], episodes=9, anchors=True
+    )
+    usual, trial = run(), run(transmission=0.9)
+    assert overall(epigym.Results([*usual, *trial])) == overall(usual) != overall(trial)
+
+
+def test_only_the_seed_is_cut_from_a_methods_name():
+    names = ["runs/seed-0/ppo", "runs/seed-1/flat", "mine/seed-2/agent.safetensors", "mine/seed-3/"]
+    assert list(map(method_of, names)) == ["runs/ppo", "runs/flat", "mine", "mine"]

@@ -1,8 +1,12 @@
+import os
+import time
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import epigym
+from epigym.policies.versions import policy_version
 from tests.helpers import make
 
 
@@ -47,15 +51,15 @@ def test_policies_come_in_any_collection(collection):
 
 
 def test_a_script_is_found_by_its_path_and_an_edit_is_noticed(tmp_path):
-    from epigym.policies.registry import policy_version
-
     script = tmp_path / "far_away.py"
     script.write_text("def policy(obs):\n    return 7\n")
     name = f"{script}:policy"
     assert epigym.make_policy(name, make("Vaccination"))({}) == 7
     before = policy_version(name, "Vaccination-v0")
     script.write_text("def policy(obs):\n    return 8\n")
-    assert policy_version(name, "Vaccination-v0") != before
+    os.utime(script, (time.time() + 1,) * 2)
+    with pytest.warns(epigym.EpigymWarning, match="changed since Python read it"):
+        assert before and policy_version(name, "Vaccination-v0") is None
     (tmp_path / "random.py").write_text("def choice(obs):\n    return 7\n")
     with pytest.raises(epigym.EpigymError, match="name of another module"):
         epigym.make_policy(f"{tmp_path / 'random.py'}:choice", make("Vaccination"))
@@ -81,3 +85,13 @@ def test_an_option_is_not_handed_the_problem():
 
     assert epigym.make_policy(Scaled, make("Vaccination")).scale == 0.5
     assert epigym.make_policy(Scaled, make("Vaccination"), scale=2).scale == 2
+
+
+@pytest.mark.parametrize("base", ["never_read.py:act", "never_read:act"])
+def test_a_file_named_by_an_option_counts_in_the_version(tmp_path, monkeypatch, base):
+    monkeypatch.chdir(tmp_path)
+    versions = []
+    for value in (1, 2, 1):
+        (tmp_path / "never_read.py").write_text(f"def act(obs):\n    return {value}\n")
+        versions.append(policy_version(f"rollout(base='{base}')", "Vaccination-v0"))
+    assert versions[0] == versions[2] != versions[1]

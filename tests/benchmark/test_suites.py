@@ -93,3 +93,16 @@ def test_a_bad_scenario_file_is_named(tmp_path, text, message):
     (tmp_path / "bad.toml").write_text(text)
     with pytest.raises(epigym.EpigymError, match=message):
         epigym.evaluate(read_scenarios(tmp_path / "bad.toml"), ["none"])
+
+
+def test_a_side_table_is_sought_beside_the_scenario(tmp_path, monkeypatch):
+    (folder := tmp_path / "study (2)").mkdir()
+    (folder / "net.csv").write_text("a,b\nb,c")
+    (folder / "nodes.csv").write_text("node,ok\na,1\nb,0\nc,0")
+    (tmp_path / "nodes.csv").write_text("node,ok\na,0\nb,1\nc,1")
+    (folder / "s.toml").write_text(
+        'task = "Vaccination"\n[arguments]\nnetwork = "net.csv(nodes=nodes.csv)"\n'
+        'initial_infected = "ok"\ntransmission = 0'
+    )
+    monkeypatch.chdir(tmp_path)
+    assert epigym.evaluate(folder / "s.toml", ["none"], episodes=1)["none"].mean == 1

@@ -96,3 +96,13 @@ def test_results_do_not_depend_on_the_hash_seed(tmp_path):
         for seed in "12"
     }
     assert len(printed) == 1 and len(printed.pop().splitlines()) > 5
+
+
+def test_a_fixed_plan_is_written_whole_whatever_the_seed(run):
+    settings = ("--policy", "dmp-gradient", "--set", "transmission=0.5", "--set", "budget=2")
+    plans = set()
+    for seed in "012":
+        run("plan", "Seeding", *settings, "--seed", seed, "--out", "p.csv")
+        plans.add(Path("p.csv").read_text())
+    (plan,) = plans
+    assert sum(float(row.split(",")[2]) for row in plan.split()[1:]) == pytest.approx(8, 1e-4)

@@ -151,3 +151,22 @@ def test_vaccination_wins_a_tie_with_seeding():
     game.reset(seed=0)
     obs = game.step(dict.fromkeys(game.agents, np.eye(34)[0]))[0]["spreader_0"]
     assert obs["vaccinated"][0] == 1 and not obs["infected"].any()
+
+
+@pytest.mark.parametrize("policy", ["low-degree", "local-flow", "gradient", "uniform"])
+@pytest.mark.parametrize("controllable", [None, range(0, 200, 2)])
+def test_seated_planners_spend_their_whole_budget_on_their_own_edges(policy, controllable):
+    game = epigym.parallel_env("regions", task="Distancing", regions=4, controllable=controllable)
+    obs, _ = game.reset(seed=0)
+    seats = {agent: game.seat(agent) for agent in game.agents}
+    infos = game.step({a: epigym.make_policy(policy, seats[a])(obs[a]) for a in seats})[-1]
+    for agent, seat in seats.items():
+        assert infos[agent]["allocation"].sum() == pytest.approx(seat.problem.budget_at(0), 1e-4)
+
+
+@pytest.mark.parametrize("hidden", [{"detection": 0}, {"reporting_delay": 3}])
+def test_a_seed_is_hidden_from_the_defender_like_any_case(hidden):
+    game = epigym.parallel_env("spreader-defender", transmission=0, **hidden)
+    game.reset(seed=0)
+    obs, rewards, *_ = game.step({"spreader_0": np.eye(34)[5], "defender_0": np.zeros(34)})
+    assert rewards["spreader_0"] > 0 and not obs["defender_0"]["infected"].any()

@@ -95,6 +95,10 @@ class Planner(Policy[SIRProblem]):
                 actions[row] = plan[steps[row] - first]
         return actions * eligible
 
+    def fixed_plan(self) -> FloatArray | None:
+        """The allocations by step that the first episode follows, come what may."""
+        return None if self.replans else self._followed[0][1]
+
     def _plan(self, situation: Situation) -> FloatArray:
         problem, step = self.problem, situation.step
         susceptible, infected = (np.frombuffer(mask, bool) for mask in situation[1:])

@@ -9,8 +9,7 @@ from epigym.envs import arguments
 from epigym.envs.engine import Engine
 from epigym.envs.games.game import Game, Seat, padded, side_by_side
 from epigym.envs.games.partition import partition
-from epigym.envs.node_sets import node_mask
-from epigym.envs.problem import Problem
+from epigym.envs.problem import OwnUnits, Problem
 from epigym.envs.registry import make_problem
 from epigym.envs.single import TaskEnv
 from epigym.support import checks
@@ -112,11 +111,9 @@ class Regions(Game):
         *early, last = self._amounts[:, number].tolist()
         steady = all(amount == last for amount in early)
         budget = last if steady else early + [last] * (problem.n_steps - len(early))
-        allowed = node_mask("controllable", problem.controllable, problem.network)
-        own = [
-            problem.network.labels[i] for i in np.flatnonzero(allowed & (self._region == number))
-        ]
-        seated = problem.replace(budget=budget, controllable=own)
+        own = np.zeros(problem.action_size, bool)
+        own[self.units[agent]] = True
+        seated = problem.replace(budget=budget, controllable=OwnUnits(own & problem.reachable))
         return Seat(
             seated, self.nodes[agent], self.units[agent], self.action_spaces[agent].shape[0]
         )

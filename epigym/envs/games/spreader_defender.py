@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from epigym.dynamics import sir
-from epigym.dynamics.nodes import INFECTED, SUSCEPTIBLE, VACCINATED
+from epigym.dynamics.nodes import SUSCEPTIBLE, VACCINATED
 from epigym.envs import arguments
 from epigym.envs.budget import grant
 from epigym.envs.driver import make_driver
@@ -33,7 +33,7 @@ def _act(
     grant(model.rule, book, row, request, granted)
     seeding, doses = granted[: len(granted) // 2], granted[len(granted) // 2 :]
     sir.advance(model.process, state, row, book.key[row], book.step[row], seeding, doses)
-    record_doses(model.watch, book, row, seeding, luck.SEEDING, INFECTED)
+    # The players share one report, so a seed is reported only as any other case is.
     record_doses(model.watch, book, row, doses, luck.DOSE, VACCINATED)
     survey(model.watch, book, row, state.status[row], book.step[row] + 1)
     return False
