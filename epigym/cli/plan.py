@@ -46,7 +46,7 @@ def plan(
         listed = ", ".join(known[:20]) + ", ..." * (len(known) > 20)
         print(f"Infected at first, drawn from --seed: {listed}", file=sys.stderr)
     for step, allocation in enumerate(_allocations(env, player, obs)):
-        for unit in np.flatnonzero(allocation > 1e-9):
+        for unit in np.flatnonzero(allocation > 1e-6):
             names = [graph.labels[node] for node in (graph.edges[unit] if on_edges else [unit])]
             rows.append([step, *names, float(f"{allocation[unit]:.6g}")])
     if out is None:
