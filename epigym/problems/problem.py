@@ -23,7 +23,7 @@ from epigym.problems.learning import Learnable
 from epigym.problems.node_sets import node_mask
 from epigym.problems.objective import ObjectiveRange
 from epigym.problems.pictures import Drawable
-from epigym.problems.resource import ActsOn
+from epigym.problems.resource import ActionPart, ActsOn
 from epigym.problems.told import told_problem
 from epigym.problems.versions import version_on
 from epigym.support import checks
@@ -164,6 +164,15 @@ class Problem(Drawable, Learnable):
         raise NotImplementedError
 
     @property
+    def tally_labels(self) -> Mapping[str, str]:
+        """The names of the task's `tallies`, each with the heading of its column in a table."""
+        return {}
+
+    def tallies(self, state: Any) -> dict[str, FloatArray]:
+        """Counts to report beside the objective, such as the doses used so far, by episode."""
+        return {}
+
+    @property
     def objective_range(self) -> ObjectiveRange | None:
         """None if the objective is not a measure of how far the spread goes."""
         return None
@@ -221,6 +230,11 @@ class Problem(Drawable, Learnable):
     def acts_on(self) -> ActsOn | None:
         """What a unit of the resource acts on, for learners; None if the task does not say."""
         return None
+
+    @property
+    def action_parts(self) -> Mapping[str, ActionPart]:
+        """The interventions that share the action, by name; empty if there is one resource."""
+        return {}
 
     def fully_observed(self) -> Self:
         """The same problem with nothing hidden, on which a look-ahead takes reports as true."""

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from epigym.support.arrays import FloatArray, IntArray
+
 
 @dataclass(frozen=True)
 class ActsOn:
@@ -16,9 +18,30 @@ class ActsOn:
         lasting: Whether it holds for the rest of the episode, or only until the next decision.
         states: The true states, by their names in `info["state"]`, in which a node is affected at
             all. With none, every node is.
+        steps: For how many steps an effect that is not `lasting` holds.
     """
 
     part: str = "contacts"
     strength: float = 1.0
     lasting: bool = True
     states: tuple[str, ...] = ()
+    steps: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class ActionPart:
+    """One intervention's part of an action that several interventions share.
+
+    Args:
+        kind: The kind of intervention: "move", "test" or "distance".
+        units: Where its entries lie in the action.
+        unit_of_node: Each node's entry, counted from the start of the part; -1 if it has none.
+        costs: What each entry takes from the budget.
+        acts_on: What granting an entry does to its nodes.
+    """
+
+    kind: str
+    units: slice
+    unit_of_node: IntArray
+    costs: FloatArray
+    acts_on: ActsOn
