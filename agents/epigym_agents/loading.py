@@ -48,7 +48,7 @@ def shipped(
 
 
 def learned(problem: Problem, *, seed: int | None = None) -> Policy[Problem]:
-    """The policy `learned`. `seed` picks a training seed other than the one that validated best."""
+    """The policy `hybrid`, also called `learned`. By default, of the `seed` that validated best."""
     _check_seed(seed)
     return load_policy(problem, learned_path(problem, seed))
 

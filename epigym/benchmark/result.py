@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from epigym.policies.tracks import HAND_SET, TRACKS, recorded_track
+from epigym.support import checks
 from epigym.support.arrays import FloatArray
 from epigym.support.errors import EpigymError
 
@@ -36,6 +38,14 @@ class Result:
         first_action_seconds: The part of `episode_seconds` up to the first action.
         replicates: A row for each further search of a randomised planner, with the objectives of
             the first episodes.
+        track: "planner" if nothing was trained; "learned" if it was trained from random weights, on
+            observations, the network and the task's arguments; "hybrid" if it was trained with a
+            planner or a hand-set rule inside it or as its teacher; or "undeclared". By default,
+            what `policy` and `provenance` show.
+        processor_seconds: The policy's processor time over all episodes, threads and child
+            processes, with planning and without compiling. None in results of formats 1 and 2.
+        tallies: The task's further counts, such as doses used: by a column's heading, an array with
+            an entry per episode.
     """
 
     scenario: Mapping[str, Any]
@@ -51,9 +61,45 @@ class Result:
     episode_seconds: float | None = None
     first_action_seconds: float | None = None
     replicates: Sequence[Sequence[float]] = ()
+    track: str = ""
+    processor_seconds: float | None = None
+    tallies: Mapping[str, FloatArray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         vars(self)["replicates"] = [[float(x) for x in row] for row in self.replicates]
+        task = self.scenario.get("task", "")
+        track = self.track or recorded_track(self.policy, task, self.provenance)
+        vars(self)["track"] = checks.choice("track", track, TRACKS)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"tallies": {}} | state)
+        self.__post_init__()
+
+    @property
+    def name(self) -> str:
+        """What tables call the policy. The installed `learned` is shown as `hybrid`."""
+        if self.track == "hybrid" and self.provenance.get("installed", True):
+            return re.sub(r"^learned(?=$|\()", "hybrid", self.policy)
+        return self.policy
+
+    @property
+    def is_hand_set(self) -> bool:
+        """Whether its weights are the hand-set first ones, which training did not improve."""
+        first = self.provenance.get("learned_from") in (HAND_SET, "hindsight")
+        return first and bool(self.provenance.get("kept_first_weights"))
+
+    @property
+    def processor_seconds_per_episode(self) -> float:
+        """The mean, planning included. Results that record no processor time give the clock's."""
+        clock = self.planning_seconds + self.decision_seconds
+        total = clock if self.processor_seconds is None else self.processor_seconds
+        return total / max(len(self.seeds), 1)
+
+    @property
+    def over_limit(self) -> bool:
+        """Whether `processor_seconds_per_episode` is above the scenario's `compute_limit`."""
+        limit = self.scenario.get("compute_limit")
+        return limit is not None and bool(self.processor_seconds_per_episode > limit)
 
     @property
     def objective(self) -> FloatArray:
@@ -83,8 +129,13 @@ def join(parts: Sequence[Result]) -> Result:
     """One result from consecutive blocks of episodes. A failed block fails the whole."""
     if failed := [part for part in parts if part.error]:
         return failed[0]
+    seconds = [part.processor_seconds for part in parts if part.processor_seconds is not None]
     return replace(
         parts[0],
+        processor_seconds=sum(seconds) if len(seconds) == len(parts) else None,
+        tallies={
+            name: np.concatenate([p.tallies[name] for p in parts]) for name in parts[0].tallies
+        },
         seeds=[seed for part in parts for seed in part.seeds],
         values={name: np.concatenate([p.values[name] for p in parts]) for name in parts[0].values},
         curve=np.average([p.curve for p in parts], axis=0, weights=[len(p.seeds) for p in parts]),

@@ -30,9 +30,10 @@ class Results:
 
     def __contains__(self, key: object) -> bool:
         for result in self:
-            name, policy = result.scenario["name"], result.policy
-            if key in (result, policy, (name, policy), (name.removesuffix("-v0"), policy)):
-                return True
+            name = result.scenario["name"]
+            for policy in (result.policy, result.name):
+                if key in (result, policy, (name, policy), (name.removesuffix("-v0"), policy)):
+                    return True
         return False
 
     def __getitem__(self, key: str | tuple[str, str]) -> Result:
@@ -43,6 +44,7 @@ class Results:
             if not found:
                 raise unknown("scenario", scenario, {r.scenario["name"] for r in self})
         matches = [result for result in found if result.policy == policy]
+        matches = matches or [result for result in found if result.name == policy]
         if not matches:
             raise unknown("policy", policy, {result.policy for result in found})
         if len(matches) > 1:
@@ -62,7 +64,9 @@ class Results:
             {"scenario": scenario["name"], "version": scenario["version"]} for scenario in shown
         ]
         frames = [
-            pd.DataFrame(name | {"policy": r.policy, "seed": list(r.seeds), **r.values})
+            pd.DataFrame(
+                name | {"policy": r.policy, "seed": list(r.seeds), **r.values, **_new_tallies(r)}
+            )
             for name, r in zip(names, self, strict=True)
             if not r.error
         ]
@@ -70,3 +74,7 @@ class Results:
 
     def __repr__(self) -> str:
         return as_text(self)
+
+
+def _new_tallies(result: Result) -> dict[str, Any]:
+    return {name: x for name, x in result.tallies.items() if name not in result.values}

@@ -58,11 +58,13 @@ class Scenario:
         fingerprint: A network's `fingerprint`. Any other network is then refused.
         description: A line on what the scenario tests.
         bound: Whether results show the gap to the optimum, or to a bound on it.
-        compute_limit: The processor seconds that a policy may spend on an episode. It is stated
-            beside results, and stops nothing.
+        compute_limit: The processor seconds that a policy may spend on an episode. A result whose
+            mean is above it is ranked apart; nothing is stopped.
         salt: Any text, from which `seed` is then derived.
         train_on: Arguments that replace the scenario's in training and validation.
         train_vary: A list of values for each argument that varies in training.
+        quick_episodes: How many of the first episodes make the scenario's quick form.
+        is_quick: Whether this is that form, as `quick()` gives it.
     """
 
     task: str
@@ -79,6 +81,8 @@ class Scenario:
     salt: str | None = None
     train_on: Mapping[str, Any] | None = None
     train_vary: Mapping[str, Sequence[Any]] | None = None
+    quick_episodes: int | None = None
+    is_quick: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.arguments, Mapping):
@@ -95,6 +99,9 @@ class Scenario:
             bound=checks.flag("bound", self.bound),
             seed=checks.whole("seed", self.seed, 0, FIRST_RESERVED_SEED - episodes),
         )
+        if self.quick_episodes is not None:
+            vars(self)["quick_episodes"] = checks.whole("quick_episodes", self.quick_episodes, 1)
+        vars(self)["is_quick"] = checks.flag("is_quick", self.is_quick)
         if not isinstance(self.reference, str | None):
             raise EpigymError(f"reference must be a policy's name, not {self.reference!r}")
         if self.compute_limit is not None:
@@ -142,6 +149,8 @@ class Scenario:
         fixed |= {"fingerprint": problem.fingerprint, "arguments": settings}
         if self.salt is not None:
             fixed["salt"] = self.salt
+        if self.is_quick:
+            fixed["quick"] = True
         stated = {"compute_limit": self.compute_limit}
         stated |= {"train_on": plain(self.train_on), "train_vary": plain(self.train_vary)}
         return fixed | {
@@ -166,6 +175,8 @@ class Scenario:
         fields = {name: value for name, value in fields.items() if value is not None}
         if "seed" in fields or "salt" in fields:
             fields = {"seed": 0, "salt": None} | fields
+        if fields.get("episodes", self.episodes) != self.episodes:
+            fields = {"is_quick": False} | fields
         if arguments:
             task = problem_type(self.task)
             # A scenario that is fixed to its network may keep an earlier meaning of its values.
@@ -176,6 +187,13 @@ class Scenario:
             fields["name"] = self.name if self.name == self.task else f"{self.name} (changed)"
             fields["fingerprint"] = None if "network" in arguments else self.fingerprint
         return dataclasses.replace(self, **fields) if fields else self
+
+    def quick(self) -> "Scenario":
+        """The first `quick_episodes` episodes, whose results are ranked apart."""
+        if self.quick_episodes is None:
+            raise EpigymError(f"{self.name} has no quick form; choose a number of episodes instead")
+        episodes = min(self.quick_episodes, self.episodes)
+        return dataclasses.replace(self, episodes=episodes, is_quick=True)
 
     def for_training(self) -> "Scenario":
         """What agents train and are validated on: the scenario itself, unless it has `train_on`."""

@@ -24,10 +24,13 @@ class Policy(Generic[P]):
     Subclasses write `act` for a batch of episodes, and so serve both one episode at a time,
     through `reset` and calling, and many at once, through `reset_batch` and `act_batch`.
 
+    A subclass declares its kind in `track`, as "planner", "learned" or "hybrid"; see `Result`.
+
     Args:
         problem: The task with its network and arguments, as in `env.unwrapped.problem`.
     """
 
+    track: str | None = None
     provenance: Mapping[str, Any] = MappingProxyType({})  # stored with its results
     # Whether `act` or `scores` serves rows of any network and width. It is not inherited.
     ignores_network = False

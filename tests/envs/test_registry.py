@@ -105,7 +105,7 @@ def test_the_importing_id_works(task):
 
 def policies():
     # The two that search have their own tests, on tasks cut down to size.
-    slow = ("exact", "rollout")
+    slow = ("exact", "rollout", "hybrid")  # the last is `learned` again
     return [(task, name) for task in TASKS for name in offered(task) if name not in slow]
 
 

@@ -24,7 +24,7 @@ from epigym_agents.training.config import Config
 from epigym_agents.training.configuring import configure
 from epigym_agents.training.learner import Learner, under
 from epigym_agents.training.methods import build_policy, learner_type
-from epigym_agents.training.origin import networks_seen
+from epigym_agents.training.origin import networks_seen, track_of_record
 from epigym_agents.training.validation import validation_objective
 
 __all__ = ["configure", "held_method", "train"]
@@ -75,6 +75,7 @@ def train_seed(config: Config, seed: int, folder: Path) -> None:
         tensors, earlier = checkpoints.load(learner.start_path(config.start, problems[0]))
         learner.start_from(tensors)
         record["seen_before"] = networks_seen(earlier)
+        record["track_before"] = track_of_record(earlier)
     validation = config.validation_problems()
     best = _resume(folder / _RESUME_FILE, learner, record)
 

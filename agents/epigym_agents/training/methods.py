@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 from epigym.policies.base import Policy
 from epigym.problems.problem import Problem
 from epigym.support import checks
-from epigym_agents.training.origin import origin_of
+from epigym_agents.training.origin import origin_of, track_of_record
 
 if TYPE_CHECKING:
     from epigym_agents.training.learner import Learner
@@ -60,4 +60,5 @@ def build_policy(
 ) -> Policy[Problem]:
     policy = reader_of(record).policy(problem, tensors, record)
     policy.provenance = origin_of(record) | dict(policy.provenance)
+    policy.track = track_of_record(record)
     return policy

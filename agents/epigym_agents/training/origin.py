@@ -3,21 +3,36 @@
 from collections.abc import Mapping
 from typing import Any
 
+from epigym.policies.tracks import HAND_SET
+
 
 def origin_of(record: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that are read are listed in docs/statistics.md."""
     config, last = record.get("config", {}), (record.get("history") or [{}])[-1]
-    hand_set = record["learned_from"] == "scratch" and record.get("feature_set") == "rich"
+    kept = "first_validation" in record and record["first_validation"] == record["validation"]
+    # A teacher whose lessons were dropped left nothing in the weights.
+    untaught = record["learned_from"] == "scratch" or (kept and config.get("start") is None)
+    hand_set = untaught and record.get("feature_set") == "rich"
     return {
         "run": record["run"],
         "training_seed": record["training_seed"],
-        "learned_from": "hand-set first weights" if hand_set else record["learned_from"],
+        "learned_from": HAND_SET if hand_set else record["learned_from"],
         "training_method": record.get("method", config.get("method")),
         "training_seconds": record.get("seconds", last.get("seconds")),
         "training_steps": record.get("steps", last.get("steps")),
-        "kept_first_weights": "first_validation" in record
-        and record["first_validation"] == record["validation"],
+        "kept_first_weights": kept,
     } | networks_seen(record)
+
+
+def track_of_record(record: Mapping[str, Any]) -> str:
+    """The graph policy's basic and rich features are hand-made estimates, so they make a hybrid."""
+    config = record.get("config", {})
+    if config.get("teacher") or ("scorer" in record and record.get("feature_set") != "raw"):
+        return "hybrid"
+    if config.get("start") is None:
+        return "learned"
+    # Earlier records lack this key. Of their methods, only the graph policy's could have a teacher.
+    return str(record.get("track_before", "undeclared" if "scorer" in record else "learned"))
 
 
 def networks_seen(record: Mapping[str, Any]) -> dict[str, Any]:

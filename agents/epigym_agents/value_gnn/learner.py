@@ -137,7 +137,9 @@ class ValueLearner(Learner[ValueConfig]):
         if "method" in given or given.keys() & {"guide", "noise", "trace", "discount"}:
             return {}
         if (start := given.get("start")) is not None:
-            ours = start != "learned" and "value_gnn" in cls._record_of(start, scenario.problem)
+            ours = start not in ("learned", "hybrid") and "value_gnn" in cls._record_of(
+                start, scenario.problem
+            )
             return {} if ours else None
         problem = scenario.problem
         if not type(problem).__module__.startswith("epigym."):

@@ -13,6 +13,7 @@ from epigym.engine.playing import play_steps
 from epigym.engine.resetting import reset_policy
 from epigym.policies.base import Policy, RankingPolicy, is_batched
 from epigym.policies.registry import make_policy, policy_factory
+from epigym.policies.tracks import track_around, track_of
 from epigym.problems.problem import Problem
 from epigym.progress import tracked
 from epigym.support import checks
@@ -66,6 +67,8 @@ class Rollout(Policy[Problem]):
         base = problem.default_planner if self.base is None else self.base
         # Simulations get a base of their own, so that they cannot disturb the live one's memory.
         self._live, self._imagined = (_batched(base, problem) for _ in range(2))
+        if type(self) is Rollout:  # a subclass declares its own
+            self.track = track_around(track_of(getattr(self._live, "policy", self._live)))
         reacts = problem.planner_reacts
         self._guide = make_policy(problem.default_planner, problem) if reacts else None
         guessers = (policy for policy in (self._live, self._guide) if hasattr(policy, "guess"))

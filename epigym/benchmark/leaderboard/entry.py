@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from epigym.benchmark.result import Result
+from epigym.policies.tracks import TRACKS, recorded_track
 from epigym.support.arrays import FloatArray
 from epigym.support.errors import EpigymError
 from epigym.support.files import check_format, read_bytes, write_atomically
 
-FORMAT = 1
+FORMAT = 2  # 1 has no track, processor time or tallies
 SUFFIX = ".entry.json"
 _LIMIT = 1 << 26  # bytes, of a file and of each array in it
 _PACKED = "packed numbers"
@@ -51,7 +52,7 @@ def read_entry(path: Path) -> Entry:
         check_format(path, content.pop("format"), FORMAT)
         if not all(isinstance(content[key], str) for key in _TEXTS):
             raise ValueError(f"each of {', '.join(_TEXTS)} must be text")
-        results = [_result(fields, content["name"]) for fields in content.pop("results")]
+        results = [_result(fields, content) for fields in content.pop("results")]
         names = {result.scenario["name"] for result in results}
         if not results or len(names) < len(results):
             raise ValueError("it must hold at least one scenario, and none twice")
@@ -86,17 +87,22 @@ def _fields(result: Result) -> dict[str, Any]:
     # Ranks rest on the objective, so it alone keeps every digit.
     fields["values"] = {name: _single(x) for name, x in result.values.items()}
     fields["values"]["objective"] = result.objective
+    fields["tallies"] = {name: _single(x) for name, x in result.tallies.items()}
     fields["curve"] = _single(result.curve)
     return {"scenario": fields.pop("scenario"), "mean": result.mean} | fields
 
 
-def _result(fields: dict[str, Any], policy: str) -> Result:
+def _result(fields: dict[str, Any], head: Mapping[str, str]) -> Result:
     mean, scenario = fields.pop("mean"), fields["scenario"]
     name, first, count = scenario["name"], scenario["seed"], scenario["episodes"]
-    result = Result(policy=policy, seeds=range(first, first + count), error=None, **fields)
+    if "track" not in fields:
+        fields["track"] = recorded_track(head["policy"], scenario["task"], fields["provenance"])
+    if fields["track"] not in TRACKS:
+        raise ValueError(f"the track of {name} must be one of {', '.join(TRACKS)}")
+    result = Result(policy=head["name"], seeds=range(first, first + count), error=None, **fields)
     if not all(isinstance(x, str) for x in (name, scenario["version"], *result.provenance.keys())):
         raise ValueError("a scenario's name and version must be text")
-    for quantity, values in result.values.items():
+    for quantity, values in (*result.values.items(), *result.tallies.items()):
         if values.shape != (count,):
             raise ValueError(f"{name} has {count} episodes, but {values.size} values of {quantity}")
     if result.times.shape != result.curve.shape:

@@ -118,6 +118,7 @@ def _run_faults(
         stated["replans"] = getattr(runner.policy, "replans", False) if option else None
         stated["installed"] = is_installed(policy, scenario.task)
         times: dict[str, Any] = timings(cold) | {"decision_seconds": warm.decision_seconds}
+        times["processor_seconds"] = None
         return replace(warm, provenance=stated, **times)
 
     try:
@@ -133,6 +134,8 @@ def _run_faults(
         raise_if_interrupted(error)
         return [f"the policy failed: {describe(error)}"]
     stated = as_stored(dict(found.provenance))
+    if claim.is_hand_set and found.is_hand_set:
+        del stated["learned_from"]  # earlier releases named the teacher, whose lessons were dropped
     return faults + _differences(list(stated), claim.provenance, stated, "the policy", tolerance)
 
 

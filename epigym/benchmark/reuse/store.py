@@ -17,7 +17,7 @@ from epigym.support.digests import digest
 from epigym.support.errors import EpigymError, EpigymWarning
 from epigym.support.files import PathLike, check_format, read_bytes, write_atomically
 
-FORMAT = 2
+FORMAT = 3  # each adds fields to the last, which `Result` fills in for earlier files
 SUFFIX = ".result.json"
 
 
@@ -60,7 +60,8 @@ def load(path: Path) -> Result:
         check_format(path, content.pop("format"), FORMAT)
         if content.pop("checksum") != _checksum(content):
             raise ValueError("its checksum is wrong")
-        content["values"] = {name: np.array(x, float) for name, x in content["values"].items()}
+        for key, table in (("values", content["values"]), ("tallies", content.get("tallies", {}))):
+            content[key] = {name: np.array(x, float) for name, x in table.items()}
         content |= {name: np.array(content[name], float) for name in ("times", "curve")}
         return Result(**content)
     except EpigymError:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from epigym.benchmark.result import Result, join
+from epigym.benchmark.running.meter import Meter
 from epigym.compiler.stopwatch import now
 from epigym.engine.batch import Engine
 from epigym.engine.playing import play
@@ -16,8 +17,9 @@ from epigym.engine.pool.padding import own_action, padded
 from epigym.engine.resetting import policy_seed, reset_policy, takes_problem
 from epigym.policies.base import is_batched
 from epigym.policies.pooled import PolicyAcrossRows, spans_networks
+from epigym.policies.tracks import track_of
 from epigym.problems.problem import Problem
-from epigym.support.arrays import Observation
+from epigym.support.arrays import FloatArray, Observation
 
 _ENTRIES_PER_BLOCK = 2_000_000
 
@@ -40,14 +42,23 @@ class EpisodeRunner:
 
     def __init__(self, problem: Problem, factory: Callable[[Problem], Any]) -> None:
         self.problem, self.factory = problem, factory
-        told, started = problem.as_told, now()
-        self.policy = factory(told)
-        self.planning_seconds = now() - started
+        told, self._meter = problem.as_told, Meter()
+        with self._meter.other_threads(), self._meter.this_thread():
+            started = now()
+            self.policy = factory(told)
+            self.planning_seconds = now() - started
+        self._planning_processor = self._meter.take()
+        self._track = track_of(self.policy, factory)
         self._across: PolicyAcrossRows | None = None
         self._resetting = self._first_decision = 0.0  # of the latest episodes
 
     def run(self, seeds: Sequence[int]) -> Result:
         """The episodes with these seeds. The caller fills in the names."""
+        with self._meter.other_threads():
+            result = self._run_together_or_apart(seeds)
+        return dataclasses.replace(result, processor_seconds=self._meter.take(), track=self._track)
+
+    def _run_together_or_apart(self, seeds: Sequence[int]) -> Result:
         batched = is_batched(self.policy)
         if batched and self.problem.sampler is None:
             return self._run(Engine(self.problem, len(seeds)), seeds, batched)
@@ -58,7 +69,11 @@ class EpisodeRunner:
         return join([self._run(Engine(self.problem.sampled(s)), [s], batched) for s in seeds])
 
     def run_from_cold(self, seeds: Sequence[int]) -> Result:
-        """As `run`, for a new runner. The first episode runs alone, and its cost is recorded."""
+        """As `run`, for a new runner. The first episode runs alone, and its cost is recorded.
+
+        Other runners may plan for the same result, but only this one's planning is counted.
+        """
+        self._meter.seconds = self._planning_processor
         first, planning = self.run(seeds[:1]), self.planning_seconds
         if self.problem.sampler:  # it planned for an example, and again for the episode's network
             planning = max(planning - self._resetting, 0.0)
@@ -79,18 +94,20 @@ class EpisodeRunner:
         problem, out = engine.problem, engine.reset(seeds)
         pads = problem.pads_nodes and not across
         started = now()
-        if across:
-            across.reset_batch([policy_seed(seed) for seed in seeds])
-        else:
-            self._reset(problem, [policy_seed(seed) for seed in seeds], batched)
+        with self._meter.this_thread():
+            if across:
+                across.reset_batch([policy_seed(seed) for seed in seeds])
+            else:
+                self._reset(problem, [policy_seed(seed) for seed in seeds], batched)
         policy = across or self.policy
         self._resetting, decisions = now() - started, []
 
         def act(obs: Observation) -> Any:
             obs = padded(problem.as_told, obs) if pads else obs
-            started = now()
-            action = policy.act_batch(obs) if batched else policy(obs)
-            decisions.append(now() - started)
+            with self._meter.this_thread():
+                started = now()
+                action = policy.act_batch(obs) if batched else policy(obs)
+                decisions.append(now() - started)
             return own_action(problem.as_told, action)
 
         values = play(engine, out, act, batched)
@@ -99,7 +116,8 @@ class EpisodeRunner:
         provenance = {"batched": batched, **getattr(self.policy, "provenance", {})}
         self._first_decision = sum(decisions[:1])
         timing = (self.planning_seconds, self._resetting + sum(decisions))
-        return Result({}, "", seeds, values, problem.curve_times, curve, *timing, None, provenance)
+        course = values, problem.curve_times, curve
+        return Result({}, "", seeds, *course, *timing, None, provenance, tallies=_tallies(engine))
 
     def _reset(self, problem: Problem, seeds: list[int], batched: bool) -> None:
         if batched:
@@ -108,3 +126,14 @@ class EpisodeRunner:
         if problem is not self.problem and not takes_problem(self.policy):
             self.policy = self.factory(problem.as_told)
         reset_policy(self.policy, seeds[0], problem)
+
+
+def _tallies(engine: Engine) -> dict[str, FloatArray]:
+    """The task's counts in each of the engine's episodes, by the heading of their column."""
+    if not (labels := engine.problem.tally_labels):
+        return {}
+    parts = [problem.tallies(state) for problem, state, _ in engine.by_problem()]
+    return {
+        label: np.concatenate([part[name] for part in parts]).astype(float)
+        for name, label in labels.items()
+    }

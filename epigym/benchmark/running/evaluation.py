@@ -25,6 +25,7 @@ from epigym.support.memory import check_memory
 from epigym.tasks.registry import problem_type
 
 _SEARCHES = ("exact", "rollout")  # too costly to run unasked
+_SECOND_NAMES = ("hybrid",)  # of policies that are run under another
 _BYTES_PER_EPISODE = 100  # its seed and values, in blocks and then joined
 
 
@@ -196,8 +197,9 @@ def _server(work: list[Job], advance: Callable[[float], None]) -> Callable[[Exec
 
 def usual_policies(scenario: Scenario) -> list[str]:
     """Those that the scenario lists, or else all that its task has, apart from costly searches."""
+    left_out = _SEARCHES + _SECOND_NAMES
     return [p for p in scenario.policies if can_load(p, scenario.task)] or [
-        p for p in offered(scenario.task) if p not in _SEARCHES and can_load(p, scenario.task)
+        p for p in offered(scenario.task) if p not in left_out and can_load(p, scenario.task)
     ]
 
 

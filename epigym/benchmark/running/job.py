@@ -18,6 +18,7 @@ from epigym.benchmark.result import Result, join
 from epigym.benchmark.reuse import store
 from epigym.benchmark.running.episodes import EpisodeRunner, block_size, fresh
 from epigym.benchmark.running.executors import ClusterLost, Executor
+from epigym.benchmark.running.meter import processor_name
 from epigym.benchmark.running.replicates import SEARCHES, replicates
 from epigym.benchmark.running.worker import describe
 from epigym.benchmark.scenario import Scenario
@@ -95,7 +96,11 @@ class Job:
         provenance |= {"variant": self.variant, "installed": self._installed}
         provenance["date"] = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         part = dataclasses.replace(
-            part, scenario=self.scenario.record, policy=self.name, provenance=provenance
+            part,
+            scenario=self.scenario.record,
+            policy=self.name,
+            provenance=provenance,
+            track="" if part.error else part.track,  # a failed policy is known by its name
         )
         with self._lock:
             if self.result is None:
@@ -162,10 +167,10 @@ def _run_block(
         _local.runner, _local.token = EpisodeRunner(fresh(problem), factory), token
     runner: EpisodeRunner = _local.runner
     result = runner.run_from_cold(seeds) if first else runner.run(seeds)
+    provenance = {**result.provenance, "processor": processor_name()}  # the worker's, in a cluster
     if option := getattr(runner.policy, "seed_option", None):
-        declared = {"seed_option": option, "replans": getattr(runner.policy, "replans", False)}
-        return dataclasses.replace(result, provenance={**result.provenance, **declared})
-    return result
+        provenance |= {"seed_option": option, "replans": getattr(runner.policy, "replans", False)}
+    return dataclasses.replace(result, provenance=provenance)
 
 
 @functools.cache
@@ -174,4 +179,5 @@ def _environment() -> dict[str, str]:
     return packages | {
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
+        "processor": processor_name(),
     }
