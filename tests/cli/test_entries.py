@@ -135,7 +135,7 @@ def test_a_false_summary_or_later_format_is_refused(run, results):
     assert "claims a mean of 1.0" in run("verify", ENTRY, status=1)
     edit(results=[first, first])
     assert "none twice" in run("verify", ENTRY, status=1)
-    edit(format=2)
+    edit(format=3)
     assert "upgrade epigym" in run("verify", ENTRY, status=1)
 
 
