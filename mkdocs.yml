@@ -20,6 +20,7 @@ nav:
       - tasks/seeding.md
       - tasks/continuous-seeding.md
       - tasks/tracing.md
+      - tasks/outbreak.md
       - tasks/distancing.md
       - tasks/metapopulation.md
       - tasks/*.md

@@ -32,6 +32,8 @@ IMMUNE = 18
 EFFICACY = 19
 SYMPTOMS = 20
 TEST = 21
+DURATION = 22
+BRANCH = 23
 
 _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 _LOG_TWO = math.log(2)

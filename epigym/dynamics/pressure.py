@@ -120,6 +120,19 @@ def try_chances(chances: FloatArray, draws: int, succeeded: IntArray) -> int:
 
 
 @lean_kernel
+def list_equal(values: IntArray, wanted: int, found: IntArray) -> int:
+    """List the nodes that have this value, and return how many."""
+    count = 0
+    for first in range(0, len(values), 64):
+        block = values[first : first + 64]
+        mask = 0
+        for i in range(len(block)):
+            mask |= int(block[i] == wanted) << i
+        count = _list_bits(mask, first, found, count)
+    return count
+
+
+@lean_kernel
 def _list_bits(mask: int, first: int, out: IntArray, count: int) -> int:
     """Testing 64 nodes at once into a mask spares a hard-to-predict branch for each."""
     while mask:

@@ -32,6 +32,50 @@ def grant(
 
 
 @lean_kernel
+def grant_by_cost(
+    rule: BudgetRule,
+    costs: FloatArray,
+    buffers: EpisodeBuffers,
+    row: int,
+    request: FloatArray,
+    allocation: FloatArray,
+) -> tuple[int, int]:
+    """Grant whole units that differ in cost, highest request first.
+
+    A request that no longer fits the budget is passed over, and lower ones may still be granted.
+    Return where the granted units start and end in `buffers.queue`.
+    """
+    left = rule.amounts[min(buffers.step[row], len(rule.amounts) - 1), 0] * (1 + 1e-12) + 1e-9
+    ties = rng.stream(buffers.key[row], rng.TIE, buffers.step[row])
+    allocation.fill(0.0)
+    # Requests wait in `queue[:waiting]`, and those granted gather in `queue[first:asked]`.
+    queue = buffers.queue[row]
+    waiting = first = asked = rank_requests(rule, buffers, row, request, 0, 0, 0)
+    while waiting:
+        count, total, cheapest = 0, 0.0, np.inf
+        for unit in queue[:waiting]:
+            cost = costs[np.uint32(unit)]
+            if cost <= left:
+                queue[count] = unit
+                count, total = count + 1, total + cost
+                cheapest = cost if cost < cheapest else cheapest
+        depth = count
+        if total > left:
+            depth = int(min(left / cheapest, count)) if cheapest else count
+            sort_highest(request, ties, buffers.rank[row, :count], queue, depth)
+        waiting = count - depth
+        for place in range(count - 1, waiting - 1, -1):
+            unit = queue[place]
+            if costs[unit] <= left:
+                left -= costs[unit]
+                first -= 1
+                queue[first], allocation[unit] = unit, 1.0
+        if left < cheapest:
+            break
+    return first, asked
+
+
+@lean_kernel
 def allow_all(buffers: EpisodeBuffers, row: int, controllable: IntArray) -> None:
     """For tasks in which eligibility does not depend on the state."""
     eligible = buffers.eligible[row]

@@ -95,7 +95,7 @@ class Futures(VectorEnv[Observation, FloatArray, Array]):
         )
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
-        if problem.sampler:
+        if problem.sampler and not problem.action_parts:  # parts are laid out for the sampler
             problem = problem.shared("without sampler", lambda: self.problem.replace(sampler=None))
         self._engine = Engine(problem, num_envs)
         self._start = self._drawn(seed)

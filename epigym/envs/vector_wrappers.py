@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from epigym.engine.training_info import while_waiting
 from epigym.envs.contract import NotRunning, constant_keys, in_order
-from epigym.envs.wrappers import graph_at, left_to_spend, with_graph, with_picks
+from epigym.envs.wrappers import graph_at, left_to_spend, needed_to_pick, with_graph, with_picks
 from epigym.problems.problem import Problem
 from epigym.support import checks
 from epigym.support.arrays import Array, BoolArray, IntArray, Observation
@@ -79,7 +79,11 @@ class VectorOnePickAtATime(_TaskWrapper):
         """A row for each environment. Ending the picking, the last action, is always allowed."""
         if not self._obs:
             raise NotRunning
-        free = (self._obs["eligible"] > 0) & (self._request == 0) & (self._left > 1e-9)[:, None]
+        affordable = self._left[:, None] > 1e-9
+        if self._native.problem.action_parts:
+            needed = [needed_to_pick(problem, self._picks) for problem in self._problems()]
+            affordable = self._left[:, None] > np.reshape(needed, (self.num_envs, -1))
+        free = (self._obs["eligible"] > 0) & (self._request == 0) & affordable
         return np.pad(free, [(0, 0), (0, 1)], constant_values=True)
 
     def step(self, actions: Any) -> _Step:
@@ -95,6 +99,8 @@ class VectorOnePickAtATime(_TaskWrapper):
             units = picks[rows]
             lower, upper = (x[units] for x in problem.limits) if problem.limits else (0.0, 1.0)
             amount = 1.0 if self._picks else np.minimum(upper - lower, self._left[rows])
+            if problem.action_parts and not self._picks:
+                amount = problem.unit_costs[units]
             rank = 1 - np.count_nonzero(self._request[rows], axis=1) / (end + 1)
             self._request[rows, units] = lower + amount if problem.is_divisible else rank
             self._left[rows] -= amount

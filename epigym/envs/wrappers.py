@@ -77,9 +77,8 @@ class OnePickAtATime(
         """Ending the picking is always allowed, so the mask is never empty."""
         if not self._obs:
             raise NotRunning
-        return np.append(
-            (self._obs["eligible"] > 0) & (self._request == 0) & (self._left > 1e-9), True
-        )
+        affordable = self._left > needed_to_pick(_problem(self.env), self._picks)
+        return np.append((self._obs["eligible"] > 0) & (self._request == 0) & affordable, True)
 
     def step(self, action: int) -> _Step:
         mask, problem = self.action_masks(), _problem(self.env)
@@ -89,6 +88,8 @@ class OnePickAtATime(
                 (0.0, 1.0) if problem.limits is None else (x[pick] for x in problem.limits)
             )
             amount = 1.0 if self._picks else min(upper - lower, self._left)
+            if problem.action_parts and not self._picks:
+                amount = problem.unit_costs[pick]
             # If units are indivisible, earlier picks get higher scores.
             rank = 1 - np.count_nonzero(self._request) / len(mask)
             self._request[pick] = lower + amount if problem.is_divisible else rank
@@ -157,9 +158,16 @@ def with_picks(space: Any, size: int) -> spaces.Dict:
     return _extended(space, {k: spaces.Box(0, 1, (n,), np.float32) for k, n in sizes.items()})
 
 
+def needed_to_pick(problem: Problem, picks: int | None) -> FloatArray | float:
+    """What is left must exceed this, for a unit to be picked."""
+    return problem.unit_costs - 1e-9 if problem.action_parts and not picks else 1e-9
+
+
 def left_to_spend(problem: Problem, obs: Observation) -> FloatArray:
     """Each observed episode's budget, less the sum of the lower bounds."""
     budget = problem.budgets(obs) if problem.counts_units else np.inf
+    if problem.action_parts:
+        return np.asarray(budget)
     if not problem.is_divisible:
         budget = np.floor(budget + 1e-9)
     lower = np.zeros(0) if problem.limits is None else problem.limits[0]

@@ -29,9 +29,27 @@ _STATES = {
     "unknown": "#ffffff",
     "recently negative": "#8fd0f5",
     "found": "#a0288c",
+    "tested positive": "#a0288c",
+    "symptoms": "#d5400a",
+}
+# For further states that are like one of the above.
+_SHADES = {
+    "exposed": ("#fbe9a0", "#b89000"),
+    "infected": ("#8a1500", "#f59a78", "#cc79a7", "#e69f00"),
+    "recovered": ("#9a9ab4", "#1e1e28"),
+    "vaccinated": ("#8fdcc0", "#005a40"),
 }
 _SPARE = ("#cc79a7", "#56b4e9", "#e69f00", "#882255", "#999933", "#332288")
-_RESOURCES = ("#0072b2", "#aa3399")
+_RESOURCES = ("#0072b2", "#aa3399", "#117733", "#000000", "#999933", "#56b4e9")
+
+
+def _colours_of(scene: Scene) -> dict[str, str]:
+    """States that are alike get shades of one colour. One with the usual name comes first."""
+    spare, like = cycle(_SPARE), scene.likenesses
+    shades = {usual: cycle([_STATES[usual], *_SHADES.get(usual, ())]) for usual in like.values()}
+    shaded = {name: next(shades[like[name]]) for name in sorted(like, key=lambda x: x != like[x])}
+    names = scene.states | (scene.known or {})
+    return {name: shaded.get(name) or _STATES.get(name) or next(spare) for name in names}
 
 
 class Panel:
@@ -45,9 +63,7 @@ class Panel:
         self._axes, self._points = axes, points
         self._edges = np.random.default_rng(0).permutation(network.n_edges)[:MOST_EDGES]
         self._segments = points[network.edges[self._edges]]
-        spare = cycle(_SPARE)
-        names = scene.states | (scene.known or {})
-        self._colours = {name: _STATES.get(name) or next(spare) for name in names}
+        self._colours = _colours_of(scene)
         area = float(np.clip(5000 / network.n_nodes, 2, 110))
         self._line = float(np.clip(np.sqrt(area) / 5, 0.4, 1.8))
         self._opacity = opacity(len(self._edges))
@@ -63,8 +79,8 @@ class Panel:
         x, y = points.T
         self._nodes = axes.scatter(x, y, area, edgecolors="#777", lw=self._line / 4, zorder=3)
         self._rings = [
-            axes.scatter([], [], area * 2.4, facecolors="none", lw=self._line, zorder=4)
-            for _ in scene.given
+            axes.scatter([], [], area * (2.4 + 1.5 * i), facecolors="none", lw=self._line, zorder=4)
+            for i in range(len(scene.given))
         ]
         x, y = points[scene.targets].T
         axes.scatter(x, y, area * 3, marker="s", facecolors="none", edgecolors="k", lw=0.8)
@@ -72,7 +88,9 @@ class Panel:
     def show(self, scene: Scene, heading: str) -> None:
         self._contacts.show(scene.network_step)
         self._nodes.set_facecolor(self._shades(scene))  # type: ignore[arg-type]
-        for ring, colour, given in zip(self._rings, _RESOURCES, scene.given.values(), strict=False):
+        for ring, colour, given in zip(
+            self._rings, cycle(_RESOURCES), scene.given.values(), strict=False
+        ):
             amounts = given[self._edges] if scene.on_edges else given
             chosen = amounts > 1e-6
             tints = np.tile([*to_rgb(colour), 1], (chosen.sum(), 1))
@@ -98,7 +116,7 @@ class Panel:
         line, marker = ("-", "") if scene.on_edges else ("", "o")
         keys += [
             Line2D([], [], ls=line, marker=marker, ms=10, mfc="none", mew=1.6, c=colour, label=name)
-            for name, colour in zip(scene.given, _RESOURCES, strict=False)
+            for name, colour in zip(scene.given, cycle(_RESOURCES), strict=False)
         ]
         if scene.targets.any():
             keys.append(Line2D([], [], ls="", marker="s", ms=10, mfc="none", c="k", label="target"))

@@ -1,6 +1,6 @@
 """What is drawn, as plain arrays. Making these needs no matplotlib."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from epigym.support.arrays import BoolArray, FloatArray
 
@@ -19,6 +19,7 @@ class Scene:
     targets: BoolArray
     network_step: int = 0  # the step of a timed network whose contacts come next
     known: dict[str, FloatArray] | None = None  # like `states`, as a policy knows them
+    likenesses: dict[str, str] = field(default_factory=dict)  # see `Problem.state_likenesses`
 
 
 @dataclass(frozen=True)

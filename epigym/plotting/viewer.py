@@ -8,6 +8,7 @@ from epigym.dynamics.nodes import OBJECTIVE
 from epigym.engine.batch import Engine
 from epigym.networks.timed import TimedNetwork
 from epigym.plotting.scene import Scene
+from epigym.problems.problem import Problem
 from epigym.support import checks
 from epigym.support.arrays import Array, FloatArray
 
@@ -53,7 +54,6 @@ def scene_of(engine: Engine, allocation: FloatArray | None = None, row: int = 0)
     """An episode as it truly is, whatever surveillance reports."""
     problem, state, step = engine.problem, engine.state, int(engine.buffers.step[row])
     given = np.zeros(problem.action_size) if allocation is None else allocation
-    parts = given.reshape(len(problem.resource_names), -1)[:, : problem.n_units]
     targets = problem.counted_nodes
     time, timed = problem.time_of(state, row, step), isinstance(problem.network, TimedNetwork)
     known = problem.known_states(state, row)
@@ -63,9 +63,21 @@ def scene_of(engine: Engine, allocation: FloatArray | None = None, row: int = 0)
         float(state.totals[row, OBJECTIVE]),
         problem.objective,
         {name: x.astype(np.float32) for name, x in problem.node_states(state, row, step).items()},
-        dict(zip(problem.resource_names, parts.astype(np.float32), strict=True)),
+        _by_resource(problem, given.astype(np.float32)),
         problem.on_edges,
         targets & ~targets.all(),  # if all nodes are targets, none is marked
         int(state.start_step[row] + time) if timed else 0,
         known={name: x.astype(np.float32) for name, x in known.items()} if known else None,
+        likenesses=problem.state_likenesses,
     )
+
+
+def _by_resource(problem: Problem, given: FloatArray) -> dict[str, FloatArray]:
+    """What each node or edge got of each resource. A group's entry counts for all its members."""
+    if problem.action_parts or not problem.resource_names:
+        return {
+            name: given[part.units][part.unit_of_node] * (part.unit_of_node >= 0)
+            for name, part in problem.action_parts.items()
+        }
+    parts = given.reshape(len(problem.resource_names), -1)[:, : problem.n_units]
+    return dict(zip(problem.resource_names, parts, strict=True))

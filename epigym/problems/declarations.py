@@ -42,6 +42,7 @@ class Argument(NamedTuple):
     rule: bool = False
     parameters: Parameters | None = None
     correction: Correction | None = None
+    ordered: bool = False
 
 
 def argument(
@@ -53,6 +54,7 @@ def argument(
     rule: bool = False,
     parameters: Parameters | None = None,
     correction: Correction | None = None,
+    ordered: bool = False,
 ) -> Any:
     """Declare a field of a problem. A subclass that only changes the default keeps the rest.
 
@@ -65,8 +67,9 @@ def argument(
         rule: Whether it is a rule of play. Policies know those as they are, so `told` refuses it.
         parameters: Gives the numbers inside a value that is no number, for `numeric_arguments`.
         correction: Given if the default corrects a wrong result of earlier releases.
+        ordered: Whether the order of a mapping's keys has a meaning, and so counts in `version`.
     """
-    declaration = Argument(kind, check, read_by, rule, parameters, correction)
+    declaration = Argument(kind, check, read_by, rule, parameters, correction, ordered)
     return dataclasses.field(default=default, metadata={Argument: declaration})
 
 

@@ -46,7 +46,7 @@ def _resolved(problem: "Problem", name: str, kind: Kind, form: Any) -> dict[str,
         return {}
     if kind is Kind.BY_STEP:
         most = form.max() if np.isfinite(form.max()) else problem.n_units
-        return {name: most if problem.is_divisible else np.floor(most + 1e-9)}
+        return {name: most if problem.spends_fractions else np.floor(most + 1e-9)}
     if kind is Kind.PAIR_BY_NODE:
         lower, upper = form or (np.zeros(network.n_nodes), np.ones(network.n_nodes))
         return {f"{name}.lower": lower, f"{name}.upper": upper}

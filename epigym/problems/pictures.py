@@ -21,6 +21,11 @@ class Drawable:
         """How far each node truly is in each named state, from 0 to 1, after `step` decisions."""
         raise NotImplementedError
 
+    @property
+    def state_likenesses(self) -> dict[str, str]:
+        """For states that users name: the usual state, such as "infected", that each is like."""
+        return {}
+
     def known_states(self, state: Any, row: int) -> dict[str, Array] | None:
         """What a policy knows of each node, where a picture shows that beside the truth."""
         return None

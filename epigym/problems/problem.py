@@ -256,6 +256,24 @@ class Problem(Drawable, Learnable):
         return told_problem(self)
 
     @property
+    def action_slices(self) -> dict[str, slice]:
+        """Where each of `action_parts` lies in the action."""
+        return {name: part.units for name, part in self.action_parts.items()}
+
+    @cached_property
+    def unit_costs(self) -> FloatArray:
+        """What each entry of the action takes from the budget: 1, unless `action_parts` differ."""
+        costs = np.ones(self.padded_size)
+        for part in self.action_parts.values():
+            costs[part.units] = part.costs
+        return costs
+
+    @property
+    def spends_fractions(self) -> bool:
+        """Whether a fraction of a unit of the budget can buy anything."""
+        return self.is_divisible or bool(self.action_parts)
+
+    @property
     def has_burden(self) -> bool:
         """Whether the objective is a sum over nodes, and so can be shared among regions."""
         return type(self).burden is not Problem.burden
@@ -289,9 +307,9 @@ class Problem(Drawable, Learnable):
         return version_on(self, self.network)
 
     def budget_at(self, step: int) -> float:
-        """What can be spent at a step. With indivisible resources it is a whole number."""
+        """What can be spent at a step. It is a whole number, unless `spends_fractions`."""
         amount = float(self.amounts[min(step, len(self.amounts) - 1)])
-        return amount if self.is_divisible else float(np.floor(amount + 1e-9))
+        return amount if self.spends_fractions else float(np.floor(amount + 1e-9))
 
     def budgets(self, obs: Observation) -> FloatArray:
         """What each observed episode can spend now."""

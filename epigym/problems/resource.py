@@ -1,6 +1,7 @@
 """What a task's resource does, as far as a learner is told."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from epigym.support.arrays import FloatArray, IntArray
 
@@ -38,6 +39,7 @@ class ActionPart:
         unit_of_node: Each node's entry, counted from the start of the part; -1 if it has none.
         costs: What each entry takes from the budget.
         acts_on: What granting an entry does to its nodes.
+        groups: The group that each entry stands for; None if there is an entry for each node.
     """
 
     kind: str
@@ -45,3 +47,4 @@ class ActionPart:
     unit_of_node: IntArray
     costs: FloatArray
     acts_on: ActsOn
+    groups: tuple[Any, ...] | None = None

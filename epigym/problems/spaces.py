@@ -18,7 +18,7 @@ def padded_nodes(problem: "Problem") -> int:
 
 
 def padded_size(problem: "Problem") -> int:
-    on_nodes = problem.pads_nodes and not problem.on_edges
+    on_nodes = problem.pads_nodes and not (problem.on_edges or problem.action_parts)
     return padded_nodes(problem) if on_nodes else problem.action_size
 
 

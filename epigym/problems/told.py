@@ -129,6 +129,8 @@ def _check_rules(truth: "Problem", told: "Problem") -> None:
             "tell a value with which the observation has the same keys"
         )
     same = {
+        "the order of the observed fields": truth.node_fields == told.node_fields,
+        "the parts of the action or their costs": _parts(truth) == _parts(told),
         "the number of steps": truth.n_steps == told.n_steps,
         "what the action stands for": truth.on_edges == told.on_edges,
         "the budget": truth.is_divisible == told.is_divisible
@@ -137,3 +139,10 @@ def _check_rules(truth: "Problem", told: "Problem") -> None:
     for rule, kept in same.items():
         if not kept:
             raise EpigymError(f"{names} would change {rule}, which policies know as it is")
+
+
+def _parts(problem: "Problem") -> list[tuple[Any, ...]]:
+    return [
+        (name, part.kind, part.units, part.unit_of_node.tobytes(), part.costs.tobytes())
+        for name, part in problem.action_parts.items()
+    ]

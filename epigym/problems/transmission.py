@@ -14,6 +14,8 @@ from epigym.support.arrays import FloatArray, IntArray
 from epigym.support.checks import is_list
 from epigym.support.errors import EpigymError
 
+_CERTAIN = 1e7  # a hazard that transmits for sure, even where only a small share of it is left
+
 
 def per_arc(transmission: Any, network: Network, rate: bool = False) -> FloatArray:
     """Transmission along each of `network.outgoing`, with the weights folded in."""
@@ -35,6 +37,34 @@ def per_contact(transmission: Any, network: TimedNetwork) -> FloatArray:
     if isinstance(transmission, str) or (contacts.weight == 1).all():
         return np.asarray(values)
     return _with_weights(values, contacts.weight, rate=False)
+
+
+def arc_hazards(transmission: Any, network: Network) -> FloatArray:
+    """Minus the logarithm of the chance of escape, along each of `network.outgoing`, or for all.
+
+    Unlike a chance, which rounds to 1, it keeps the whole effect of a large weight.
+    """
+    values, arcs = _hazards(_per_edge(transmission, network, rate=False)), network.outgoing
+    if network.weighted and not isinstance(transmission, str):
+        values = np.minimum(values * network.weights[:, None], _CERTAIN)
+    if values.size == 1:
+        return values.ravel()
+    backwards = (arcs.node == network.edges[arcs.edge, 0]) if values.shape[1] > 1 else np.False_
+    return np.asarray(values[arcs.edge, backwards.astype(int)])
+
+
+def contact_hazards(transmission: Any, network: TimedNetwork) -> FloatArray:
+    """As `arc_hazards`, in the shape of `per_contact`."""
+    if isinstance(transmission, str):
+        return np.ascontiguousarray(_hazards(per_contact(transmission, network)))
+    contacts, values = network.contacts, _hazards(_per_edge(transmission, network, rate=False))
+    values = np.broadcast_to(values, (network.n_edges, values.shape[1]))[contacts.edge]
+    return np.ascontiguousarray(np.minimum(values * contacts.weight[:, None], _CERTAIN))
+
+
+def _hazards(chance: FloatArray) -> FloatArray:
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.minimum(-np.log1p(-chance), _CERTAIN))
 
 
 def along_edges(

@@ -4,11 +4,11 @@ An argument at its default is left out of a digest, unless stored files already 
 """
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from epigym.problems.corrections import as_recorded
-from epigym.problems.declarations import default_of
+from epigym.problems.declarations import declared, default_of
 from epigym.problems.told import described
 from epigym.support.digests import digest_of, plain
 from epigym.support.identity import is_own
@@ -95,4 +95,7 @@ def version_on(problem: "Problem", network: "Network", without: Collection[str] 
     settings["network"] = network.digest
     if problem.told is not None:
         settings["told"] = described(problem.told)
+    for name, argument in declared(type(problem)).items():
+        if argument.ordered and isinstance(settings.get(name), Mapping):
+            settings[name] = list(settings[name].items())
     return digest_of(problem.task, settings, network.attributes)

@@ -96,13 +96,19 @@ def ever_transmits(chance: FloatArray, recovery: FloatArray) -> FloatArray:
     return np.asarray(np.minimum(chance / np.maximum(ending, 1e-300), 1))
 
 
-def _r0_by_transmission(network: Network, recovery: FloatArray) -> Callable[[Any], float]:
+def r0_of_chances(network: Network) -> Callable[[FloatArray], float]:
+    """R0 as a function of the chance that each of `network.outgoing` ever transmits."""
     from epigym.networks.measures.non_backtracking import NonBacktracking
 
     @functools.cache
     def matrix(open_arcs: bytes) -> NonBacktracking:
         return NonBacktracking(network, np.frombuffer(open_arcs, bool))
 
+    return lambda ever: matrix((ever > 0).tobytes()).radius(ever)
+
+
+def _r0_by_transmission(network: Network, recovery: FloatArray) -> Callable[[Any], float]:
+    r0_of = r0_of_chances(network)
     timed = EverTransmits(network, recovery) if isinstance(network, TimedNetwork) else None
 
     def r0(transmission: Any) -> float:
@@ -110,16 +116,20 @@ def _r0_by_transmission(network: Network, recovery: FloatArray) -> Callable[[Any
             ever = timed(per_contact(transmission, network))
         else:
             ever = ever_transmits(per_arc(transmission, network), recovery[network.outgoing.owner])
-        return matrix((ever > 0).tobytes()).radius(ever)
+        return r0_of(ever)
 
     return r0
 
 
 @functools.lru_cache(maxsize=4)  # a problem is copied whenever one of its arguments is changed
 def solve_transmission(network: Network, recovery: bytes, r0: float) -> float:
+    return transmission_giving(r0, _r0_by_transmission(network, np.frombuffer(recovery)))
+
+
+def transmission_giving(r0: float, r0_by_transmission: Callable[[Any], float]) -> float:
     from scipy.optimize import brentq
 
-    r0_at = functools.cache(_r0_by_transmission(network, np.frombuffer(recovery)))
+    r0_at = functools.cache(r0_by_transmission)
     if r0 > (most := r0_at(1.0)):
         reason = "it has no cycle, so R0 is 0" if most == 0 else f"R0 is at most {most:.4g}"
         raise EpigymError(

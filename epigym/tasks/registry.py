@@ -192,7 +192,12 @@ def build_problem(kind: "type[Problem]", arguments: dict[str, Any]) -> "Problem"
     if problem.sampler and problem.sampler.pool and problem.pads_nodes:
         # Arguments that suit the largest network of a pool may not suit the smallest.
         least = pools.on_network(problem, min(problem.sampler.networks, key=lambda n: n.n_nodes))
-    if problem.counts_units and not problem.is_divisible and 0 < least.amounts.max() < 1 - 1e-9:
+    whole = (
+        problem.counts_units and not problem.is_divisible and (problem.on_edges or problem.n_units)
+    )
+    if problem.action_parts:
+        _warn_of_unaffordable(least)
+    elif whole and 0 < least.amounts.max() < 1 - 1e-9:
         warnings.warn(
             f"a budget of {problem.budget!r} is less than one whole "
             f"{'edge' if problem.on_edges else 'node'}, so nothing can be granted"
@@ -201,3 +206,16 @@ def build_problem(kind: "type[Problem]", arguments: dict[str, Any]) -> "Problem"
             stacklevel=2,
         )
     return problem
+
+
+def _warn_of_unaffordable(problem: "Problem") -> None:
+    most = float(problem.amounts.max())
+    for name, part in problem.action_parts.items():
+        costs = part.costs[problem.reachable[part.units]]
+        if len(costs) and 0 < most < costs.min() - 1e-9:
+            warnings.warn(
+                f"{name} can never be granted: it costs at least {costs.min():g}, and the budget "
+                f"is at most {most:g} a step",
+                EpigymWarning,
+                stacklevel=3,
+            )

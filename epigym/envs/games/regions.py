@@ -38,6 +38,11 @@ class Regions(Game):
         problem = make_problem(task, **task_arguments)
         if problem.sampler:
             raise EpigymError("regions needs one fixed network")
+        if problem.action_parts or not problem.resource_names:
+            raise EpigymError(
+                f"regions needs a task with one resource, and {problem.task} shares its budget "
+                "among interventions"
+            )
         if not problem.has_burden:
             raise EpigymError(
                 f"regions needs a task whose losses each fall on one node, and {problem.task} "

@@ -1,0 +1,1 @@
+"""Outbreak-v0: a disease and interventions that the user declares as data."""
