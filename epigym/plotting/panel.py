@@ -102,7 +102,7 @@ class Panel:
             else:
                 ring.set_offsets(self._points[chosen])
                 ring.set_edgecolor(tints.tolist())
-        title = f"{heading}\n{scene.objective_name}: {scene.objective:.5g}"
+        title = f"{heading}\n{scene.title}"
         if scene.known:
             title = f"What is known: {heading}" if self._known else f"The truth: {title}"
         self._axes.set_title(title, fontsize=10, parse_math=False)

@@ -12,7 +12,7 @@ class Scene:
     time: float
     clock: str  # the word for time, such as "day"
     objective: float
-    objective_name: str
+    title: str  # how the episode stands, such as "19 of 327 ever infected"
     states: dict[str, FloatArray]  # how far each node is in each state, from 0 to 1
     given: dict[str, FloatArray]  # each resource's last allocation, by node or by edge
     on_edges: bool

@@ -61,7 +61,7 @@ def scene_of(engine: Engine, allocation: FloatArray | None = None, row: int = 0)
         time,
         problem.clock_name,
         float(state.totals[row, OBJECTIVE]),
-        problem.objective,
+        problem.picture_title(state, row),
         {name: x.astype(np.float32) for name, x in problem.node_states(state, row, step).items()},
         _by_resource(problem, given.astype(np.float32)),
         problem.on_edges,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 
+from epigym.dynamics.nodes import OBJECTIVE
 from epigym.support.arrays import Array, BoolArray
 
 if TYPE_CHECKING:
@@ -30,6 +31,10 @@ class Drawable:
         """What a policy knows of each node, where a picture shows that beside the truth."""
         return None
 
+    def picture_title(self, state: Any, row: int) -> str:
+        """How the episode stands, in a few words. A task that can count people should."""
+        return f"{cast('Problem', self).objective}: {state.totals[row, OBJECTIVE]:.5g}"
+
     def time_of(self, state: Any, row: int, step: int) -> float:
         """The time on the task's own clock, after `step` decisions."""
         return step
@@ -52,3 +57,8 @@ class Drawable:
         one of this problem's. Given the same allocations, the copy must meet the same outbreak.
         """
         return None
+
+
+def count_of(some: float, everyone: float) -> str:
+    """As in "19 of 1,327", to the nearest whole number."""
+    return f"{some:,.0f} of {everyone:,.0f}"

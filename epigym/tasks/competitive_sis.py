@@ -25,6 +25,7 @@ from epigym.engine.surveillance import (
 from epigym.problems.compiled import CompiledProblem
 from epigym.problems.declarations import Kind, argument, at_most, one_of
 from epigym.problems.objective import ObjectiveRange, range_over
+from epigym.problems.pictures import count_of
 from epigym.problems.resource import ActsOn
 from epigym.support import checks
 from epigym.support.arrays import FloatArray, IntArray, Observation
@@ -225,6 +226,9 @@ class CompetitiveSIS(DiscreteStateProblem):
     @property
     def decides_at_events(self) -> bool:
         return not self.interval
+
+    def picture_title(self, state: sis.State, row: int) -> str:
+        return f"{count_of(state.status[row].sum(), self.network.n_nodes)} infected now"
 
     def time_of(self, state: sis.State, row: int, step: int) -> float:
         return float(state.time[row])

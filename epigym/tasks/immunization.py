@@ -10,12 +10,14 @@ from epigym.compiler.jit import lean_kernel
 from epigym.dynamics import immunization
 from epigym.dynamics.immunization import Process, State
 from epigym.dynamics.links import links_of
+from epigym.dynamics.nodes import OBJECTIVE
 from epigym.engine.budget import allow_all, grant
 from epigym.engine.buffers import EpisodeBuffers, Output
 from epigym.engine.driver import make_driver
 from epigym.problems import arguments
 from epigym.problems.compiled import CompiledProblem
 from epigym.problems.declarations import Kind, argument, one_of, whole
+from epigym.problems.pictures import count_of
 from epigym.support import checks
 from epigym.support.arrays import Array, FloatArray, IntArray, Observation
 from epigym.tasks.r0_problem import R0Problem, ever_transmits
@@ -186,6 +188,11 @@ class Immunization(R0Problem):
         # Until the decision, `risk` is left over from the episode before.
         immune, risk = state.immune[row], state.risk[row] * (step > 0)
         return {"susceptible": 1 - immune - risk, "at risk": risk, "immune": immune}
+
+    def picture_title(self, state: State, row: int) -> str:
+        immune = f"{count_of(state.immune[row].sum(), self.network.n_nodes)} immunized"
+        energy = state.totals[row, OBJECTIVE]  # zero until the decision
+        return f"{immune}; energy {energy:.4g}" if energy else immune
 
     def unused_arguments(self) -> dict[str, str]:
         if self.stochastic and self.model == "sis":

@@ -9,7 +9,7 @@ import numpy as np
 from epigym.compiler.jit import lean_kernel
 from epigym.dynamics import induced_sis, sum_tree
 from epigym.dynamics.induced_sis import Process, State
-from epigym.dynamics.nodes import infect_initial
+from epigym.dynamics.nodes import OBJECTIVE, infect_initial
 from epigym.engine.budget import allow_all
 from epigym.engine.buffers import EpisodeBuffers, Output
 from epigym.engine.driver import make_driver
@@ -243,6 +243,11 @@ class InducedSIS(Problem):
 
     def node_states(self, state: State, row: int, step: int) -> dict[str, Array]:
         return {"susceptible": 1 - state.infected[row], "infected": state.infected[row]}
+
+    def picture_title(self, state: State, row: int) -> str:
+        infected = state.infected[row, self.counted_nodes]
+        now = f"{infected.sum():,.{0 if self.stochastic else 1}f} of {len(infected):,}"
+        return f"{now} targets infected now; payoff {state.totals[row, OBJECTIVE]:.3g}"
 
     def time_of(self, state: State, row: int, step: int) -> float:
         return self.horizon * step / self.n_steps

@@ -10,7 +10,7 @@ import numpy as np
 from epigym.compiler.jit import lean_kernel
 from epigym.dynamics import metapopulation as ode
 from epigym.dynamics.distancing import DAYS
-from epigym.dynamics.nodes import InitialInfections, infect_initial
+from epigym.dynamics.nodes import OBJECTIVE, InitialInfections, infect_initial
 from epigym.engine.budget import allow_all, grant
 from epigym.engine.buffers import RUNNING, EpisodeBuffers, Output
 from epigym.engine.driver import _has_nan, make_driver
@@ -279,3 +279,13 @@ class Metapopulation(SEIRProblem):
 
     def node_states(self, state: ode.State, row: int, step: int) -> dict[str, Array]:
         return dict(zip(self.node_fields, state.shares[row], strict=True))
+
+    @cached_property
+    def n_people(self) -> float:
+        return float(arguments.per_node("populations", self.populations, self.network).sum())
+
+    def picture_title(self, state: ode.State, row: int) -> str:
+        if self.n_people > self.network.n_nodes:
+            return super().picture_title(state, row)
+        # Sizes of 1 or less are proportions, so there are no people to count.
+        return f"{state.totals[row, OBJECTIVE]:.1%} of people ever infected"

@@ -10,7 +10,7 @@ import numpy as np
 from epigym import rng
 from epigym.compiler.jit import lean_kernel
 from epigym.dynamics import continuous_si, sir
-from epigym.dynamics.nodes import INFECTED, SUSCEPTIBLE
+from epigym.dynamics.nodes import INFECTED, OBJECTIVE, SUSCEPTIBLE
 from epigym.engine.budget import grant
 from epigym.engine.buffers import EpisodeBuffers
 from epigym.engine.driver import Driver, make_driver
@@ -19,6 +19,7 @@ from epigym.problems.compiled import CompiledProblem
 from epigym.problems.declarations import Kind, argument
 from epigym.problems.node_sets import label_positions, node_indices
 from epigym.problems.objective import ObjectiveRange, range_over
+from epigym.problems.pictures import count_of
 from epigym.problems.transmission import per_arc
 from epigym.support import checks
 from epigym.support.arrays import FloatArray, IntArray, frozen
@@ -209,3 +210,7 @@ class Seeding(SIRProblem):
         )
         seeds = sum(map(self.budget_at, range(self.n_steps))) * float(self.counted_nodes.mean())
         return ObjectiveRange(min(nobody + seeds, everyone), everyone, first + seeds)
+
+    def picture_title(self, state: Any, row: int) -> str:
+        reached = count_of(state.totals[row, OBJECTIVE], self.counted_nodes.sum())
+        return f"{reached} targets active on time"

@@ -7,8 +7,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from epigym.dynamics.distancing import DAYS, TOTALS, DistancedArcs
+from epigym.dynamics.nodes import OBJECTIVE
 from epigym.networks.network import Arcs
 from epigym.problems.declarations import Kind, argument, one_of, optional, whole
+from epigym.problems.pictures import count_of
 from epigym.support import checks
 from epigym.support.arrays import FloatArray, IntArray, Observation, frozen
 from epigym.support.errors import EpigymError
@@ -116,6 +118,14 @@ class SEIRProblem(R0Problem):
 
     def assume(self, state: Any, obs: Observation) -> None:
         state.totals[:, DAYS] = self.elapsed(obs)
+
+    @property
+    def n_people(self) -> float:
+        return self.network.n_nodes
+
+    def picture_title(self, state: Any, row: int) -> str:
+        cases = state.totals[row, OBJECTIVE] * self.n_people
+        return f"{count_of(cases, self.n_people)} ever infected"
 
     def time_of(self, state: Any, row: int, step: int) -> float:
         return float(state.totals[row, DAYS])

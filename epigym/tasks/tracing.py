@@ -10,7 +10,7 @@ import numpy as np
 from epigym.compiler.jit import lean_kernel
 from epigym.dynamics import seir, tracing
 from epigym.dynamics.distancing import DAYS, DistancedArcs
-from epigym.dynamics.nodes import RECOVERED, STATE_CODES, SUSCEPTIBLE
+from epigym.dynamics.nodes import OBJECTIVE, RECOVERED, STATE_CODES, SUSCEPTIBLE
 from epigym.dynamics.timetable import observe_period
 from epigym.dynamics.tracing import NEVER, REMEMBERED_DAYS, TODAY, State
 from epigym.engine.budget import grant
@@ -20,6 +20,7 @@ from epigym.problems.compiled import CompiledProblem
 from epigym.problems.declarations import Kind, argument, optional, whole
 from epigym.problems.findings import Finding, TakesFindings
 from epigym.problems.objective import ObjectiveRange, range_over
+from epigym.problems.pictures import count_of
 from epigym.problems.resource import ActsOn
 from epigym.support import checks
 from epigym.support.arrays import Array, BoolArray, FloatArray, IntArray, Observation
@@ -289,6 +290,10 @@ class Tracing(ContactProblem, TakesFindings):
 
     def node_states(self, state: State, row: int, step: int) -> dict[str, Array]:
         return {name: state.status[row] == STATE_CODES[name] for name in _STATES}
+
+    def picture_title(self, state: State, row: int) -> str:
+        everyone = self.network.n_nodes
+        return f"{count_of(state.totals[row, OBJECTIVE] * everyone, everyone)} ever infected"
 
     def known_states(self, state: State, row: int) -> dict[str, Array]:
         """A negative test counts as recent for three days."""

@@ -18,9 +18,10 @@ from epigym.problems import arguments
 from epigym.problems.compiled import CompiledProblem
 from epigym.problems.declarations import Kind, argument
 from epigym.problems.objective import ObjectiveRange, range_over
+from epigym.problems.pictures import count_of
 from epigym.problems.resource import ActsOn
 from epigym.support import checks
-from epigym.support.arrays import FloatArray
+from epigym.support.arrays import BoolArray, FloatArray
 from epigym.tasks.contact_problem import reset
 from epigym.tasks.sir_problem import SIRProblem, observe, resample
 
@@ -104,5 +105,14 @@ class Vaccination(SIRProblem):
         return range_over(self.initial_infections, self.losses)
 
     def burden(self, state: sir.State) -> FloatArray:
-        infected = ((state.status == INFECTED) | (state.status == RECOVERED)) & (state.immune == 0)
-        return np.asarray(infected * self.losses)
+        return np.asarray(_ever_infected(state) * self.losses)
+
+    def picture_title(self, state: sir.State, row: int) -> str:
+        cases = _ever_infected(state)[row]
+        title = f"{count_of(cases.sum(), len(cases))} ever infected"
+        return title if self.loss is None else f"{title}; loss {cases @ self.losses:.5g}"
+
+
+def _ever_infected(state: sir.State) -> BoolArray:
+    ill = (state.status == INFECTED) | (state.status == RECOVERED)
+    return np.asarray(ill & (state.immune == 0))

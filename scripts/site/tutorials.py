@@ -72,6 +72,13 @@ def notebook_of(page: Path) -> dict[str, Any]:
     return {"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5}
 
 
+def shrink(drawn: Path, out: Path) -> None:
+    """Save a picture in 256 colours, which take a third of the bytes."""
+    with Image.open(drawn) as image:
+        small = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+    small.save(out, optimize=True)
+
+
 def main(pages: list[Path]) -> None:
     notebook = notebook_of(NOTEBOOK.with_suffix(".md"))
     NOTEBOOK.write_text(json.dumps(notebook, indent=1) + "\n")
@@ -79,9 +86,7 @@ def main(pages: list[Path]) -> None:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             run(blocks_of(page))
             for picture in pictures_of(page):
-                with Image.open(picture.name) as drawn:  # 256 colours make a third of the bytes
-                    small = drawn.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
-                small.save(picture, optimize=True)
+                shrink(Path(picture.name), picture)
 
 
 if __name__ == "__main__":

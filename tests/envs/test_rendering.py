@@ -162,6 +162,51 @@ def test_a_recording_is_the_real_episode_in_few_frames(task, arguments):
         assert all(s.time <= t + 1e-9 for s, t in zip(track.scenes, times, strict=True))
 
 
+@pytest.mark.parametrize(
+    ("task", "arguments", "title"),
+    [
+        ("Vaccination", {"transmission": 0, "initial_infected": 3}, "3 of 34 ever infected"),
+        (
+            "Vaccination",
+            {"transmission": 1, "loss": 2, "initial_immune": [11], "initial_infected": [0]},
+            "33 of 34 ever infected; loss 66",
+        ),
+        (
+            "Seeding",
+            {"transmission": 0, "initial_infected": [0, 1], "targets": [1, 2, 3]},
+            "1 of 3 targets active on time",
+        ),
+        ("Distancing", {"transmission": 0, "initial_infected": 19}, "19 of 200 ever infected"),
+        ("Tracing", {"transmission": 0, "initial_infected": 19}, "19 of 200 ever infected"),
+        ("Outbreak", {"transmission": 0, "initial_infected": 19}, "19 of 200 ever infected"),
+        (
+            "Metapopulation",
+            {"transmission": 0, "populations": 5000, "initial_infected": 3},
+            "15 of 500,000 ever infected",
+        ),
+        (
+            "Metapopulation",
+            {"transmission": 0, "populations": 1, "initial_infected": 3, "initial_share": 0.5},
+            "1.5% of people ever infected",
+        ),
+        ("CompetitiveSIS", {"network": "karate", "healing": 0}, "34 of 34 infected now"),
+        (
+            "Immunization",
+            {"transmission": 0, "self_infection": 0.5, "loss": 2},
+            "0 of 34 immunized; energy 34",
+        ),
+        (  # Cured at rate 1, a node is still infected at time 1 with chance 1/e.
+            "InducedSIS",
+            {"base_rate": 0, "horizon": 1, "initial_infected": [0], "targets": [0, 1]},
+            "0.4 of 2 targets infected now; payoff 0.632",
+        ),
+    ],
+)
+def test_a_title_counts_people(task, arguments, title):
+    (track,), _ = recorded(task, ["none"], 2, **arguments)
+    assert track.scenes[-1].title == title
+
+
 def test_each_frame_agrees_with_the_curve_of_its_day():
     tracks, times = recorded("Distancing", ["none", "random"], 20)
     for track in tracks:

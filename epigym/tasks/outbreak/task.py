@@ -14,6 +14,7 @@ from epigym.problems import arguments
 from epigym.problems.declarations import Kind, argument, one_of, whole
 from epigym.problems.node_sets import node_mask
 from epigym.problems.objective import ObjectiveRange, range_over
+from epigym.problems.pictures import count_of
 from epigym.problems.resource import ActionPart
 from epigym.problems.spaces import padded_nodes
 from epigym.support.arrays import Array, BoolArray, FloatArray, Observation, frozen
@@ -298,6 +299,11 @@ class Outbreak(ContactProblem):
             return "vaccinated" if code else "susceptible"
 
         return {state.name: likeness(code, state) for code, state in enumerate(self.model.states)}
+
+    def picture_title(self, state: State, row: int) -> str:
+        infections = state.infections[row]
+        title = f"{count_of(np.count_nonzero(infections), len(infections))} ever infected"
+        return f"{title}; {infections.sum():,.0f} infections" if infections.max() > 1 else title
 
     def known_states(self, state: State, row: int) -> dict[str, Array] | None:
         """A test counts as recent for three steps."""
