@@ -1,0 +1,1 @@
+"""Planners for Outbreak-v0. Each serves any declared disease and interventions."""
