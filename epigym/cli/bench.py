@@ -35,6 +35,9 @@ def bench(
     salt: Annotated[
         str | None, typer.Option(help="Any text, from which other seeds are drawn.", metavar="TEXT")
     ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Play the scenario's quick form, which is ranked apart.")
+    ] = False,
     offline: Annotated[
         bool, typer.Option("--offline", help="Run only the scenarios that need no download.")
     ] = False,
@@ -53,14 +56,20 @@ def bench(
     ] = False,
 ) -> None:
     """Compare policies on the same episodes."""
+    from epigym.benchmark.leaderboard.standings import to_beat
     from epigym.benchmark.running.evaluation import evaluate
     from epigym.benchmark.running.saturation import warn_if_saturated
     from epigym.benchmark.scenario import find_scenarios, without_downloads
     from epigym.benchmark.scoring.tables import print_leaderboards
     from epigym.policies.registry import check_policy
+    from epigym.support.errors import EpigymError
 
     arguments = task_arguments(network, read, settings)
     scenarios = [scenario.changed(arguments) for scenario in find_scenarios(target)]
+    if quick:
+        if episodes is not None:
+            raise EpigymError("--quick chooses the number of episodes; leave out --episodes")
+        scenarios = [scenario.quick() for scenario in scenarios]
     if offline:
         every, scenarios = scenarios, without_downloads(scenarios)
         if left_out := [scenario.name for scenario in every if scenario not in scenarios]:
@@ -83,9 +92,13 @@ def bench(
         anchors=anchors,
     )
     print_leaderboards(console(), results)
+    groups = results.by_scenario()
+    # A file of the user's may give a shipped scenario's name to another problem.
+    if not target.lower().endswith(".toml"):
+        for line in filter(None, (to_beat(next(iter(group)).scenario) for group in groups)):
+            console().print(line, markup=False, highlight=False, soft_wrap=True)
     print(f"Per-episode results are in {out}", flush=True)
     # Names need not differ, so results are matched to scenarios by their order.
-    groups = results.by_scenario()
     for scenario, group in zip(scenarios, groups, strict=False):
         means = {result.policy: result.mean for result in group if not result.error}
         if means and len(groups) == len(scenarios):

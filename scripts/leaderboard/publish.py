@@ -4,16 +4,21 @@ import argparse
 import dataclasses
 from pathlib import Path
 
+import curves
+
 import epigym
 from epigym.benchmark.leaderboard.entering import entry_path, find_suite, make_entry, suite_folder
-from epigym.benchmark.leaderboard.entry import read_entry, write_entry
-from epigym.benchmark.leaderboard.published import published_page
+from epigym.benchmark.leaderboard.entry import SUFFIX, read_entry, write_entry
+from epigym.benchmark.leaderboard.published import published_files, published_results
+from epigym.benchmark.leaderboard.standings import STANDINGS, write_standings
 from epigym.benchmark.scenario import Scenario, suites
 from epigym.compiler.threads import thread_count
 from epigym.support.errors import unknown
 from epigym.support.files import write_atomically
+from epigym_agents.loading import SHIPPED
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).resolve().parents[2]
+ENTRIES, PAGES = ROOT / "leaderboard", ROOT / "docs" / "leaderboards"
 
 
 def run(options: argparse.Namespace) -> None:
@@ -24,11 +29,14 @@ def run(options: argparse.Namespace) -> None:
     every = [s for s in every if s.name in (options.scenario or [s.name])]
     listed = {name for s in every for p in s.policies for name in (p, p.partition("(")[0])}
     _refuse_unknown("policy", options.policy, listed)
+    for suite in found:
+        _refuse_other_salts(suite_folder(options.entries, suite), options.salt)
     failed = []
     for suite, scenarios in found.items():
         chosen = [_narrowed(s, options.policy) for s in scenarios if s in every]
         if not (chosen := [scenario for scenario in chosen if scenario.policies]):
             continue
+        chosen = [scenario.changed({}, salt=options.salt) for scenario in chosen]
         folder = suite_folder(options.results, suite)
         results = epigym.evaluate(
             chosen, out=folder, jobs=options.jobs, scheduler=options.scheduler
@@ -49,14 +57,35 @@ def run(options: argparse.Namespace) -> None:
 
 
 def pages(options: argparse.Namespace) -> None:
-    """Make each suite's page from its entries, running no episodes."""
+    """Make each suite's page, pictures and standings from its entries, running no episodes."""
     entered = [suite for suite in suites() if suite_folder(options.entries, suite).is_dir()]
     if not (options.suites or entered):
         raise epigym.EpigymError(f"there are no entries in {options.entries}")
     for suite, _ in map(find_suite, options.suites or entered):
-        path = options.out / f"{Path(suite).stem}.md"
-        write_atomically(path, published_page(options.entries, suite))
+        stem, results = Path(suite).stem, published_results(options.entries, suite)
+        methods = {result.policy.partition("(")[0] for result in results}
+        files, picture = {}, None
+        if agents := curves.records(options.weights, methods):
+            picture = f"{stem}-curves.svg"
+            files[picture] = curves.as_svg(curves.draw(agents))
+        for name, text in (published_files(options.entries, suite, picture) | files).items():
+            write_atomically(options.out / name, text)
+            print(f"Wrote {options.out / name}")
+        # A trial with other folders must not change what `bench` calls published.
+        real = (options.entries.resolve(), options.out.resolve()) == (ENTRIES, PAGES)
+        path = STANDINGS if real and suite in suites() else options.out / STANDINGS.name
+        write_standings(path, stem, results)
         print(f"Wrote {path}")
+
+
+def _refuse_other_salts(folder: Path, salt: str | None) -> None:
+    """Results of two salts cannot be ranked together, so a suite's entries keep to one."""
+    for path in sorted(folder.glob(f"*{SUFFIX}")):
+        for known in {result.scenario.get("salt") for result in read_entry(path).results} - {salt}:
+            flag = "no --salt" if known is None else f"--salt {known}"
+            raise epigym.EpigymError(
+                f"{path} was run with {flag}; do the same, or move the suite's entries away"
+            )
 
 
 def _narrowed(scenario: Scenario, wanted: list[str]) -> Scenario:
@@ -76,14 +105,18 @@ def main(arguments: list[str] | None = None) -> None:
     running, paging = (commands.add_parser(f.__name__, help=f.__doc__) for f in (run, pages))
     for command, action in ((running, run), (paging, pages)):
         command.add_argument("suites", nargs="*", metavar="SUITE", help="by default, all")
-        command.add_argument("--entries", type=Path, default=ROOT / "leaderboard")
+        command.add_argument("--entries", type=Path, default=ENTRIES)
         command.set_defaults(action=action)
     for flag in ("--policy", "--scenario"):
         running.add_argument(flag, action="append", default=[], help="only this; repeat for more")
-    running.add_argument("--results", type=Path, default=Path("results"))
+    running.add_argument("--salt", metavar="TEXT", help="from which the episodes' seeds are drawn")
+    running.add_argument(
+        "--out", "--results", dest="results", type=Path, default=Path("results"), metavar="FOLDER"
+    )
     running.add_argument("--jobs", type=int, default=thread_count())
     running.add_argument("--scheduler", metavar="ADDRESS")
-    paging.add_argument("--out", type=Path, default=ROOT / "docs" / "leaderboards")
+    paging.add_argument("--out", type=Path, default=PAGES)
+    paging.add_argument("--weights", type=Path, default=SHIPPED, help="for the learning curves")
     options = parser.parse_args(arguments)
     try:
         options.action(options)

@@ -56,7 +56,7 @@ def test_differences_are_paired_and_ties_are_ties():
 def test_a_narrow_terminal_keeps_each_row_on_one_line():
     results = epigym.evaluate("vaccination-karate", ["random", "dmp-optimal"], episodes=20)
     print_leaderboards(Console(file=(text := io.StringIO()), width=80), results)
-    _, header, _, *rows, _ = text.getvalue().strip().splitlines()
+    _, header, _, *rows, _, _ = text.getvalue().strip().splitlines()
     assert [row.split()[0] for row in rows] == ["dmp-optimal", "random"]
     assert "behind the best" in header and "worst 5%" in str(results)
 

@@ -109,10 +109,11 @@ def test_the_gap_is_to_the_best_planner_and_not_to_the_best_entry():
 
 
 def test_entries_over_the_compute_limit_are_marked():
-    slow = result("slow", [1, 2], scenario={"compute_limit": 2}, episode_seconds=3.0)
-    (board,) = leaderboards([slow, dataclasses.replace(slow, policy="quick", episode_seconds=1.0)])
-    assert column(board, "episode") == {"slow": "3.0 s (over)", "quick": "1.0 s"}
-    assert "The compute limit is 2 s an episode. Over it: slow." in board.notes
+    slow = result("slow", [1], scenario={"compute_limit": 2}, processor_seconds=3.0)
+    earlier = {"processor_seconds": None, "episode_seconds": 1.0}
+    (board,) = leaderboards([slow, dataclasses.replace(slow, policy="quick", **earlier)])
+    assert column(board, "processor time") == {"slow": "3.0 s (over)", "quick": "1.0 s (clock)"}
+    assert "2 s of processor time an episode. Over it, and ranked apart: slow." in board.notes[0]
 
 
 def test_runs_are_told_apart_by_the_settings_that_differ(tmp_path):
@@ -142,7 +143,7 @@ def test_a_learned_entry_says_how_it_was_trained():
     rich = {"learned_from": "scratch", "feature_set": "rich", "first_validation": 0.5}
     kept, improved = (note("f", **rich, validation=value) for value in (0.5, 0.4))
     assert "trained from hand-set first weights" in improved and "never improved" not in improved
-    assert "In 1 of 1 runs, training never improved on the first weights." in kept
+    assert "is a hand-set rule here; training did not improve it." in kept
     assert "network: no" in note("pooled-1", ["sample(contacts)"], feature_set="rich")
     assert "network: unknown" in note("pooled-1", ["sample(contacts)"])
     assert "network: yes" in note("f") and "network: yes" in note("g", ["town"])

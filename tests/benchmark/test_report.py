@@ -105,7 +105,7 @@ def test_the_command_writes_every_format_into_the_first_folder(tmp_path, capsys)
     assert run(tmp_path / "a", tmp_path / "b") == 0
     files = {path.name for path in (tmp_path / "a").iterdir() if path.is_file()}
     assert files == {"report.html", "report.md", "report.csv", "episodes.csv", "report.tex"}
-    assert (tmp_path / "a/report.md").read_text(encoding="utf-8").startswith("## Overall")
+    assert (tmp_path / "a/report.md").read_text(encoding="utf-8").startswith("## Scenario by")
     assert run(tmp_path / "b", "--out", tmp_path / "c", "--format", "latex") == 0
     assert os.listdir(tmp_path / "c") == ["report.tex"]
     assert run(tmp_path / "a", "--format", "htm") == run(tmp_path / "c") == 1
@@ -148,7 +148,7 @@ def test_the_page_is_whole_and_loads_nothing(tmp_path):
     assert links == ["#scenario-1", "#scenario-2"] and not re.search(
         r"url\(|@import|http\S*//", text
     )
-    assert text.index("Overall") < text.index("About a") < text.index("About b")
+    assert text.index("Headline") < text.index("About a") < text.index("About b")
     assert page.texts.count("Epidemic curves") == 1
     assert page.texts.count("Quality against time") == page.texts.count("no luck") == 2
     assert page.attributes.count(("class", "tied")) == 4

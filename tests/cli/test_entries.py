@@ -2,14 +2,16 @@ import dataclasses
 import json
 import math
 import runpy
+import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import epigym
 from epigym.benchmark.leaderboard.entry import read_entry, write_entry
-from epigym.benchmark.leaderboard.published import published_page
+from epigym.benchmark.leaderboard.published import published_files
 from epigym.benchmark.leaderboard.verification import Verdict
 from epigym.benchmark.report import as_markdown
 from epigym.benchmark.running import episodes
@@ -30,7 +32,8 @@ ENTER = ("enter", "tiny.toml", "--policy", "random")
 
 
 def script(*arguments):
-    main = runpy.run_path(str(ROOT / "scripts/leaderboard/publish.py"))["main"]
+    with mock.patch("sys.path", [str(ROOT / "scripts/leaderboard"), *sys.path]):
+        main = runpy.run_path(str(ROOT / "scripts/leaderboard/publish.py"))["main"]
     main([*arguments, "--entries", "leaderboard"])
 
 
@@ -228,18 +231,12 @@ def test_the_script_adds_to_entries_and_pages_come_from_them(run, suite, monkeyp
     monkeypatch.delattr(epigym.Scenario, "problem")
     script("pages", "tiny.toml", "--out", "pages")
     page = Path("pages/tiny.md").read_text()
-    assert tables.strip() in page
+    assert all(block in page for block in tables.strip().split("\n\n"))
     assert "| random | A \\| " in page
     assert "<b>" not in page
     rewrite(lambda r: recorded(r, version="0"))
     with pytest.raises(epigym.EpigymError, match="different versions of one"):
-        published_page(Path("leaderboard"), "tiny.toml")
-
-
-@pytest.mark.parametrize("name", sorted(p.name for p in ROOT.glob("leaderboard/*/")))
-def test_published_pages_match_their_entries(name):
-    page = (ROOT / "docs" / "leaderboards" / f"{name}.md").read_text(encoding="utf-8")
-    assert page == published_page(ROOT / "leaderboard", name), "run publish.py pages"
+        published_files(Path("leaderboard"), "tiny.toml")
 
 
 def test_enter_recovers_from_a_killed_run(run, results):

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from epigym.benchmark.report import markup, numbers, page
+from epigym.benchmark.report.contents import Contents, contents_of
 from epigym.benchmark.result import with_distinct_versions
 from epigym.benchmark.results import Results
-from epigym.benchmark.scoring.tables import Leaderboard, leaderboards
 from epigym.support.errors import EpigymError, unknown
 from epigym.support.files import PathLike, as_path, write_atomically
 
@@ -31,10 +31,11 @@ def write_report(
     results = Results(with_distinct_versions(Results(results)))
     if not len(results):
         raise EpigymError("there are no results to report")
-    tables = _overall_first(results) if set(wanted) - {"csv"} else []
+    contents = contents_of(results) if set(wanted) - {"csv"} else Contents(None, [], [], [])
+    tables = contents.tables
     files = {}
     if "html" in wanted:
-        files["report.html"] = page.render(results, tables)
+        files["report.html"] = page.render(results, contents)
     if "markdown" in wanted:
         files["report.md"] = markup.markdown(tables)
     if "csv" in wanted:
@@ -50,10 +51,5 @@ def write_report(
 
 
 def as_markdown(results: Results) -> str:
-    """The leaderboard's tables, each under a second-level heading, the overall one first."""
-    return markup.markdown(_overall_first(results))
-
-
-def _overall_first(results: Results) -> list[Leaderboard]:
-    tables, scenarios = leaderboards(results), len(results.by_scenario())
-    return tables[scenarios:] + tables[:scenarios]
+    """The leaderboard's tables, each under a second-level heading, the summaries first."""
+    return markup.markdown(contents_of(results).tables)

@@ -10,8 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from epigym.benchmark.result import Result
+from epigym.benchmark.scoring.cells import duration
 from epigym.benchmark.scoring.statistics import Standing
-from epigym.benchmark.scoring.tables import duration
+from epigym.benchmark.scoring.tables import seconds_an_episode
 
 ACROSS, UP, STRIP = (62.0, 520.0), (262.0, 14.0), (20.0, 200.0)
 _MOST_POINTS = 300
@@ -73,14 +74,14 @@ def curves(ranked: Sequence[Result]) -> Chart | None:
 
 
 def costs(ranked: Sequence[Standing]) -> Chart | None:
-    """The mean against the logarithm of an episode's time from cold, for those that have one.
+    """The mean against the logarithm of an episode's time, for those that have one.
 
     Each mark is a point, and where its label goes so that it covers no other label.
     """
-    places = [place for place, s in enumerate(ranked) if s.result.episode_seconds is not None]
+    places = [place for place, s in enumerate(ranked) if seconds_an_episode(s.result) is not None]
     if not (ranked := [ranked[place] for place in places]):
         return None
-    powers = [math.log10(max(s.result.episode_seconds or 0, _FASTEST)) for s in ranked]
+    powers = [math.log10(max(seconds_an_episode(s.result) or 0, _FASTEST)) for s in ranked]
     low, high = math.floor(min(powers)), math.floor(max(powers)) + 1
     ticks = [(p, duration(float(f"1e{p}")).replace(".0", "")) for p in range(low, high + 1)]
     x = Axis(low - 0.25, high + 0.1, ACROSS, ticks)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from epigym.benchmark.scoring.tables import Leaderboard
+from epigym.benchmark.scoring.cells import Leaderboard
 
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|~&$#@]|:(?=\S)|(?<=www)\.")
 _LIST_MARK = re.compile(r"^(\d*)([.)+-])(?=[\s-]|$)")
@@ -41,12 +41,13 @@ _LATEX = str.maketrans(
 def markdown(tables: Iterable[Leaderboard]) -> str:
     blocks = []
     for board in tables:
-        blocks.append(f"## {_markdown(board.title)}")
+        blocks.append(f"## {escaped(board.title)}")
         if board.rows:
-            rule = [":--", *["--:"] * (len(board.header) - 1)]
-            rows = [board.header, rule, *(map(_markdown, row) for row in board.rows)]
+            rule = [":--"] * board.words + ["--:"] * (len(board.header) - board.words)
+            header, *body = ([*map(escaped, row)] for row in [board.header, *board.rows])
+            rows = [header, rule, *body]
             blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
-        blocks += [_LIST_MARK.sub(r"\1\\\2", _markdown(note)) for note in board.notes]
+        blocks += [_LIST_MARK.sub(r"\1\\\2", escaped(note)) for note in board.notes]
     return "\n\n".join(blocks) + "\n"
 
 
@@ -60,7 +61,8 @@ def latex(tables: Iterable[Leaderboard]) -> str:
                 " & ".join(map(_latex, r)) + r" \\" for r in [board.header, *board.rows]
             )
             lines.append(_SHRINK_TO_FIT)
-            lines += [rf"\begin{{tabular}}{{l{'r' * (len(board.header) - 1)}}}", r"\toprule"]
+            columns = ("l" * board.words).ljust(len(board.header), "r")
+            lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
             lines += [header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}}"]
         lines += [rf"\par\smallskip {_latex(note)}" for note in board.notes]
         lines.append(r"\end{table}")
@@ -71,7 +73,8 @@ def _one_line(text: str) -> str:
     return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text).strip()
 
 
-def _markdown(text: str) -> str:
+def escaped(text: str) -> str:
+    """The text, for a line of Markdown."""
     return _MARKDOWN.sub(r"\\\g<0>", _one_line(text))
 
 

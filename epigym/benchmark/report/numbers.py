@@ -1,15 +1,18 @@
 """The numbers behind the tables, at full precision."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from epigym.benchmark.result import Result
 from epigym.benchmark.results import Results
+from epigym.benchmark.scoring.headline import form_of
+from epigym.benchmark.scoring.methods import repeats
+from epigym.benchmark.scoring.power import detectable
 from epigym.benchmark.scoring.scores import anchors, scores
 from epigym.benchmark.scoring.settings import differing_settings
 from epigym.benchmark.scoring.statistics import Standing, standings
-from epigym.benchmark.scoring.tables import is_over
+from epigym.benchmark.scoring.tables import mean_tallies
 from epigym.support.spreadsheet import as_csv
 
 _SCENARIO = ("task", "network", "objective", "maximize", "episodes", "bound")
@@ -21,16 +24,19 @@ _MEASURES = (
 )
 
 
-def measured(group: Results) -> list[tuple[Standing, dict[str, Any]]]:
+def measured(group: Collection[Result]) -> list[tuple[Standing, dict[str, Any]]]:
     """One scenario's standings, best first, each with its measures by name."""
-    ends, rows = anchors(group), []
+    ends, rows, unknown = anchors(group), [], (None,) * 3
     for standing in standings(group):
         result = standing.result
-        score = float(scores(result.objective[None], ends)[0]) if ends else None
-        values = (*standing.mean, *standing.behind, standing.tied, standing.tail, score)
+        score = None
+        if ends and not result.over_limit:
+            score = float(scores(result.objective[None], ends)[0])
+        behind = standing.behind or unknown
+        values = (*standing.mean, *behind, standing.tied, standing.tail, score)
         rest = standing.gap, result.planning_seconds, result.seconds_per_decision
-        cold = result.first_action_seconds, result.episode_seconds, is_over(result)
-        planner = standing.behind_planner or (None,) * 3
+        cold = result.first_action_seconds, result.episode_seconds, result.over_limit
+        planner = standing.behind_planner or unknown
         rows.append(
             (standing, dict(zip(_MEASURES, (*values, *rest, *cold, *planner), strict=True)))
         )
@@ -38,30 +44,52 @@ def measured(group: Results) -> list[tuple[Standing, dict[str, Any]]]:
 
 
 def summary_csv(results: Results) -> str:
-    """A row for each policy on each scenario. One that failed has its error and no numbers."""
+    """A row for each policy on each scenario. One that failed has its error and no numbers.
+
+    A seed that the tables do not show keeps its row, and `same_as` names the one that it repeats.
+    """
+    headings = _headings(results)
     rows: list[list[Any]] = [["scenario", "version", "policy", *_SCENARIO, *_MEASURES, "error"]]
-    rows[0].append("settings")
+    rows[0] += ["settings", "name", "track", "same_as", "quick", "salt", "detects"]
+    rows[0] += ["processor_seconds_per_episode", *headings]
     groups = results.by_scenario()
     for group, settings in zip(groups, differing_settings(groups), strict=True):
+        same, found = repeats(group), detectable(group)
         entries = [(standing.result, measures) for standing, measures in measured(group)]
         for result, measures in entries + [(result, {}) for result in group if result.error]:
             cells = [*map(result.scenario.get, _SCENARIO), *map(measures.get, _MEASURES)]
-            rows.append([*_names(result), *map(_cell, [*cells, result.error, settings])])
+            cells += [result.error, settings, result.name, result.track]
+            cells += [same[result].policy if result in same else None, *form_of(result)]
+            timed = measures and result.processor_seconds is not None
+            cells += [
+                found and found.share,
+                result.processor_seconds_per_episode if timed else None,
+            ]
+            cells += map(mean_tallies(result).get, headings)
+            rows.append([*_names(result), *map(_cell, cells)])
     return as_csv(rows)
+
+
+def _headings(results: Iterable[Result]) -> list[str]:
+    return list(dict.fromkeys(heading for result in results for heading in result.tallies))
 
 
 def episodes_csv(results: Results) -> str:
     """A row for each episode. A quantity that its task lacks is left empty."""
     quantities = list(dict.fromkeys(name for result in results for name in result.values))
 
+    headings = _headings(results)
+
     def rows() -> Iterator[list[Any]]:
-        yield ["scenario", "version", "policy", "seed", *quantities]
+        yield ["scenario", "version", "policy", "seed", *quantities, "track", *headings]
         for result in results:
             names, empty = _names(result), [None] * len(result.seeds)
-            columns = [
-                result.values[q].tolist() if q in result.values else empty for q in quantities
-            ]
-            for row in zip(result.seeds, *columns, strict=True):
+            values, tallies = (
+                [held[name].tolist() if name in held else empty for name in wanted]
+                for held, wanted in ((result.values, quantities), (result.tallies, headings))
+            )
+            tracks = [result.track] * len(result.seeds)
+            for row in zip(result.seeds, *values, tracks, *tallies, strict=True):
                 yield [*names, *row]
 
     return as_csv(rows())

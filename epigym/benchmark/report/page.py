@@ -1,18 +1,18 @@
 """The report as one web page that loads nothing."""
 
-import math
-from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-import jinja2
-
 from epigym.benchmark.report import charts
+from epigym.benchmark.report.contents import Contents
 from epigym.benchmark.report.numbers import measured
+from epigym.benchmark.report.ratio_chart import ratio_chart
+from epigym.benchmark.report.templating import template
 from epigym.benchmark.results import Results
+from epigym.benchmark.scoring.cells import Leaderboard
+from epigym.benchmark.scoring.methods import without_repeats
 from epigym.benchmark.scoring.settings import differing_settings
-from epigym.benchmark.scoring.statistics import Estimate
-from epigym.benchmark.scoring.tables import Leaderboard
+from epigym.benchmark.scoring.tables import seconds_an_episode
 
 _COLOURS = (
     *("#0b62a4", "#c8501a", "#12805c", "#8a3fb0", "#b0245a", "#8a6d00"),
@@ -29,54 +29,36 @@ _SORTED_BY = {
     "gap": "gap",
     "gap to planner": "behind_planner",
     "planning": "first_action_seconds",
-    "episode": "episode_seconds",
+    "episode": "seconds",
+    "processor time": "seconds",
 }
 
 
-def render(results: Results, tables: Sequence[Leaderboard]) -> str:
-    """`tables` has the overall one, if there is one, and then one for each scenario."""
+def render(results: Results, contents: Contents) -> str:
     groups = results.by_scenario()
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("epigym.benchmark.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.tests["finite"] = lambda value: value is not None and math.isfinite(value)
-    return environment.get_template("page.html").render(
-        overall=_overall(tables[0]) if len(tables) > len(groups) else None,
+    return template("page.html").render(
+        chart=ratio_chart(contents.headline) if contents.headline else None,
+        contents=contents,
         sections=[
             _section(*parts)
-            for parts in zip(
-                groups, tables[-len(groups) :], differing_settings(groups), strict=True
-            )
+            for parts in zip(groups, contents.scenarios, differing_settings(groups), strict=True)
         ],
-        policies=len({result.policy for result in results}),
+        policies=len({result.name for result in results}),
         episodes=sum(len(result.seeds) for result in results),
         version=version("epigym"),
     )
 
 
-def _overall(board: Leaderboard) -> dict[str, Any]:
-    # The chart reuses the table's rounded figures, to avoid a second bootstrap.
-    scores = []
-    for _, score, interval, *_ in board.rows:
-        ends = [math.nan] * 2 if interval == "-" else map(float, interval.split(" to "))
-        scores.append(Estimate(float(score), *ends))
-    strip = charts.axis([(0, 1, 1), *scores], (20, 400), pad=0.03)
-    return {"board": board, "scores": scores, "strip": strip}
-
-
-def _section(group: Results, board: Leaderboard, settings: str) -> dict[str, Any]:
-    entries = measured(group)
+def _section(group: Results, boards: list[Leaderboard], settings: str) -> dict[str, Any]:
+    entries, (board, *tallies) = measured(without_repeats(group)), boards
     ranked = [standing for standing, _ in entries]
     rows = []
     for place, ((standing, measures), cells) in enumerate(zip(entries, board.rows, strict=True)):
+        measures["seconds"] = seconds_an_episode(standing.result)
         keys = [measures.get(_SORTED_BY.get(name, "")) for name in board.header]
         rows.append(
             {
-                "name": standing.result.policy,
+                "name": standing.result.name,
                 "standing": standing,
                 "cells": list(zip(cells, keys, strict=True))[1:],
                 "colour": _PLAIN.get(standing.result.policy, _COLOURS[place % len(_COLOURS)]),
@@ -87,9 +69,10 @@ def _section(group: Results, board: Leaderboard, settings: str) -> dict[str, Any
     return {
         "scenario": next(iter(group)).scenario,
         "board": board,
+        "tallies": tallies,
         "settings": settings,
         "rows": rows,
-        "leaders": [standing.result.policy for standing in ranked if standing.tied],
+        "leaders": [standing.result.name for standing in ranked if standing.tied],
         "failures": failures,
         "notes": [
             n for n in board.notes if not any(n.endswith(f"failed: {r.error}") for r in failures)
@@ -108,7 +91,7 @@ def _provenance(group: Results) -> dict[str, dict[str, list[str]]]:
         for name, value in result.provenance.items():
             if value is not None:
                 text = str(value)[:10] if name == "date" else str(value)
-                facts.setdefault(name, {}).setdefault(text, []).append(result.policy)
+                facts.setdefault(name, {}).setdefault(text, []).append(result.name)
     return {
         name: {text: [] if len(who) == len(group) else who for text, who in values.items()}
         for name, values in facts.items()

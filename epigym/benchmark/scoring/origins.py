@@ -1,8 +1,11 @@
 """Where an entry comes from: whether it is a planner, and how a learned one was trained."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from epigym.benchmark.result import Result, method_of
+from epigym.benchmark.scoring.methods import TRIVIAL, cost, is_ranked
 from epigym.policies.registry import offered
 
 
@@ -12,22 +15,10 @@ def is_installed(policy: object, task: str) -> bool:
     return name not in ("none", "random") and name in offered(task)
 
 
-def is_planner(result: Result) -> bool:
-    """An installed policy or the scenario's reference, unless it was learned."""
-    if result.error or result.provenance.get("learned_from"):
-        return False
-    by_name = is_installed(result.policy, result.scenario.get("task", ""))
-    installed = result.provenance.get("installed", by_name)
-    return bool(installed or result.policy == result.scenario.get("reference"))
-
-
 def best_planner(results: Iterable[Result]) -> Result | None:
-    """Of one scenario's planners, the one with the best mean."""
-    return min(
-        filter(is_planner, results),
-        key=lambda r: (-r.mean if r.scenario["maximize"] else r.mean, r.policy),
-        default=None,
-    )
+    """One scenario's best of the track "planner" within the limit, other than none and random."""
+    planners = (r for r in results if r.track == "planner" and r.name not in TRIVIAL)
+    return min(filter(is_ranked, planners), key=lambda r: (cost(r), r.policy), default=None)
 
 
 def saw_network(result: Result) -> bool | None:
@@ -45,7 +36,7 @@ def training_notes(results: Iterable[Result]) -> list[str]:
     runs: dict[tuple[str, object], list[Result]] = {}
     for result in results:
         if result.provenance.get("learned_from"):
-            key = method_of(result.policy), result.provenance.get("run")
+            key = method_of(result.name), result.provenance.get("run")
             runs.setdefault(key, []).append(result)
     return [_note(method, group) for (method, _), group in runs.items()]
 
@@ -59,6 +50,8 @@ def _note(method: str, runs: Sequence[Result]) -> str:
         )
     borrowed = facts.get("borrowed_features")
     features = f" Its features include {borrowed}." if borrowed else ""
+    if all(run.is_hand_set for run in runs):
+        return f"{method} is a hand-set rule here; training did not improve it.{features}"
     seconds = [s for run in runs if (s := run.provenance.get("training_seconds")) is not None]
     ends = dict.fromkeys(f"{s:,.0f}" for s in (min(seconds), max(seconds))) if seconds else {}
     time = f"{' to '.join(ends)} s a training seed" if ends else "unknown"
@@ -67,11 +60,21 @@ def _note(method: str, runs: Sequence[Result]) -> str:
     saw = {True: "yes", False: "no", None: "unknown"}[saw_network(runs[0])]
     if saw == "yes" and str(runs[0].scenario.get("fingerprint")).startswith("sampled"):
         saw = "other draws from its generator"
+    if all(run.provenance.get("kept_first_weights") for run in runs):
+        return f"{method} has its first weights here; training did not improve them.{features}"
     kept = sum(bool(run.provenance.get("kept_first_weights")) for run in runs)
     unchanged = f" In {kept} of {len(runs)} runs, training never improved on the first weights."
     return (
         f"The agent {method} was trained from {facts['learned_from']}.{features} "
         f"Method: {facts.get('training_method') or 'unknown'}. "
-        f"Trained on: {'; '.join(facts.get('training_networks', ())) or 'unknown'}. "
+        f"Trained on: {_networks(facts.get('training_networks', ())) or 'unknown'}. "
         f"Time: {time}. Saw this network: {saw}.{unchanged if kept else ''}"
     )
+
+
+def _networks(names: Sequence[str]) -> str:
+    """A long list is cut to its generators' names. The result's provenance has it in full."""
+    if len(names) < 3:
+        return "; ".join(names)
+    kinds = Counter(re.sub(r"^(sample\([^,()]*),.*", r"\1)", name) for name in names)
+    return "; ".join(kind + f" in {count} settings" * (count > 1) for kind, count in kinds.items())

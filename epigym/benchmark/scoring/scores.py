@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epigym.benchmark.result import Result, group_by_scenario, method_of
+from epigym.benchmark.result import Result
+from epigym.benchmark.scoring.headline import comparable
+from epigym.benchmark.scoring.methods import common_track, methods
 from epigym.benchmark.scoring.origins import best_planner, saw_network
 from epigym.benchmark.scoring.statistics import Estimate, search_variance
 from epigym.support.arrays import FloatArray
@@ -26,6 +28,7 @@ class Overall:
     runs: int
     against_planner: Estimate | None = None
     networks_seen: int = 0  # the scenarios whose network it is known to have been trained on
+    track: str = "undeclared"
 
 
 def anchors(results: Collection[Result]) -> Anchors | None:
@@ -63,18 +66,14 @@ def resampled_scores(
 
 
 def overall(results: Collection[Result]) -> tuple[list[Overall], int]:
-    """The methods that ran on every scenario with a score, best first, and how many those are.
-
-    Left out are a scenario that is present in several versions, and changed ones among others.
-    """
-    groups = sorted(group_by_scenario(results), key=_name)
-    groups = [group for group in groups if not _name(group).endswith(" (changed)")] or groups
-    versions, rng = Counter(map(_name, groups)), np.random.default_rng(0)
-    methods: dict[str, list[FloatArray]] = {}
+    """The methods that are ranked on every scenario with a score, and how many those are."""
+    groups, rng = sorted(comparable(results)[0], key=_name), np.random.default_rng(0)
+    scaled: dict[str, list[FloatArray]] = {}
     rescaled: dict[str, list[FloatArray]] = {}
+    played: dict[str, list[Result]] = {}
     scored, seen = 0, Counter[str]()
     for group in groups:
-        if versions[_name(group)] > 1 or not (ends := anchors(group)):
+        if not (ends := anchors(group)):
             continue
         scored += 1
         sound = sorted((r for r in group if not r.error), key=lambda result: result.policy)
@@ -83,12 +82,10 @@ def overall(results: Collection[Result]) -> tuple[list[Overall], int]:
         reference = [result.policy for result in sound].index(sound[0].scenario["reference"])
         planner = best_planner(sound)
         best = sound.index(planner) if planner and planner.mean != ends[0].mean() else None
-        failed = {method_of(result.policy) for result in group if result.error}
-        for method in {method_of(result.policy) for result in sound} - failed:
-            runs = [i for i, result in enumerate(sound) if method_of(result.policy) == method]
-            # A policy named without a seed repeats the seeded run that validated best.
-            runs = [i for i in runs if sound[i].policy != method] or runs
-            methods.setdefault(method, []).append(_relative(table, runs, reference))
+        for method, own in methods(group).items():
+            runs = list(map(sound.index, own))
+            played.setdefault(method, []).extend(own)
+            scaled.setdefault(method, []).append(_relative(table, runs, reference))
             if best is not None:
                 rescaled.setdefault(method, []).append(_relative(table, runs, best))
             seen[method] += any(saw_network(sound[i]) for i in runs)
@@ -101,8 +98,9 @@ def overall(results: Collection[Result]) -> tuple[list[Overall], int]:
             max(table.shape[1] for table in tables),
             against.get(method),
             seen[method],
+            common_track(played[method]),
         )
-        for method, tables in methods.items()
+        for method, tables in scaled.items()
         if len(tables) == scored
     ]
     return sorted(rows, key=lambda row: (-row.score.value, row.method)), scored

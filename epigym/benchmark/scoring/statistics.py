@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr, stdtrit  # scipy.stats takes a second to import
 
 from epigym.benchmark.result import Result
+from epigym.benchmark.scoring.methods import cost
 from epigym.benchmark.scoring.origins import best_planner
 from epigym.support.arrays import FloatArray
 
@@ -34,12 +35,13 @@ class Standing:
     """A policy's place in a scenario.
 
     `behind` is its paired shortfall from the best, and `behind_planner` from the best planner.
-    Their intervals hold for all pairs of policies at once.
+    Their intervals hold for all pairs of policies at once. A result over the compute limit is
+    compared with no other.
     """
 
     result: Result
     mean: Estimate
-    behind: Estimate
+    behind: Estimate | None
     best: bool
     behind_planner: Estimate | None = None
 
@@ -61,6 +63,8 @@ class Standing:
     @property
     def tied(self) -> bool:
         """Whether its difference from the best policy is within the noise."""
+        if self.behind is None:
+            return False
         # With one episode there is no interval, and only equal values tie.
         low = self.behind.value if np.isnan(self.behind.low) else self.behind.low
         return not low > 1e-9 * abs(self.mean.value)
@@ -121,15 +125,18 @@ def simultaneous_tail(objectives: FloatArray, searches: Sequence[Variance]) -> f
 
 
 def standings(results: Iterable[Result]) -> list[Standing]:
-    """One scenario's policies that did not fail, best first."""
+    """One scenario's policies that did not fail, best first, with those over the limit last."""
     if not (sound := [result for result in results if not result.error]):
         return []
     sign = -1 if sound[0].scenario["maximize"] else 1
-    sound.sort(key=lambda result: sign * result.mean)
+    sound.sort(key=lambda result: (result.over_limit, cost(result)))
     searches, planner = {result: search_variance(result) for result in sound}, best_planner(sound)
-    tail = simultaneous_tail(np.array([r.objective for r in sound]), [searches[r] for r in sound])
+    ranked = [result for result in sound if not result.over_limit] or sound
+    tail = simultaneous_tail(np.array([r.objective for r in ranked]), [searches[r] for r in ranked])
 
-    def shortfall(result: Result, other: Result) -> Estimate:
+    def shortfall(result: Result, other: Result | None) -> Estimate | None:
+        if other is None or result.over_limit:
+            return None
         both = [] if result is other else [searches[result], searches[other]]
         return mean_interval(sign * (result.objective - other.objective), both, tail)
 
@@ -138,8 +145,8 @@ def standings(results: Iterable[Result]) -> list[Standing]:
             result,
             mean_interval(result.objective, [searches[result]]),
             shortfall(result, sound[0]),
-            result is sound[0],
-            shortfall(result, planner) if planner else None,
+            result is sound[0] and not result.over_limit,
+            shortfall(result, planner),
         )
         for result in sound
     ]

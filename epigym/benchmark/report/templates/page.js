@@ -7,7 +7,7 @@ function sortBy(heading) {
   for (const other of heading.parentNode.cells) other.removeAttribute("aria-sort");
   heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
   const compare = (a, b) => {
-    if (column === 0) return sign * a.textContent.localeCompare(b.textContent, "en", { numeric: true });
+    if (column < 2) return sign * a.textContent.localeCompare(b.textContent, "en", { numeric: true });
     const [x, y] = [Number(a.dataset.value), Number(b.dataset.value)];
     // Cells with no number go last in either direction.
     return isNaN(x) || isNaN(y) ? isNaN(x) - isNaN(y) : sign * (x - y);
