@@ -1,11 +1,20 @@
 """A Gymnasium id for each scenario of the shipped suites. Networks load when an id is used."""
 
+import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 
 import gymnasium
 
 SUITES = Path(__file__).with_name("suites")
+
+
+def with_version(name: str, known: Iterable[str]) -> str | None:
+    """The known name that is meant. With no version it is the earliest, so it never changes."""
+    pattern = re.compile(rf"{re.escape(name)}(?:-v(\d+))?")
+    found = {int(match[1] or -1): match[0] for match in map(pattern.fullmatch, known) if match}
+    return found[min(found)] if found else None
 
 
 def register_scenarios() -> None:

@@ -1,8 +1,10 @@
 """What an evaluation gives."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from epigym.benchmark.ids import with_version
 from epigym.benchmark.result import Result, group_by_scenario, with_distinct_versions
 from epigym.benchmark.scoring.tables import as_text
 from epigym.support.errors import EpigymError, unknown
@@ -32,7 +34,7 @@ class Results:
         for result in self:
             name = result.scenario["name"]
             for policy in (result.policy, result.name):
-                if key in (result, policy, (name, policy), (name.removesuffix("-v0"), policy)):
+                if key in (result, policy, (name, policy), (re.sub(r"-v\d+$", "", name), policy)):
                     return True
         return False
 
@@ -40,7 +42,8 @@ class Results:
         scenario, policy = key if isinstance(key, tuple) else (None, key)
         found = self._results
         if scenario is not None:
-            found = [r for r in found if r.scenario["name"] in (scenario, f"{scenario}-v0")]
+            meant = with_version(scenario, (r.scenario["name"] for r in found))
+            found = [r for r in found if r.scenario["name"] in (meant, f"{scenario}-v0")]
             if not found:
                 raise unknown("scenario", scenario, {r.scenario["name"] for r in self})
         matches = [result for result in found if result.policy == policy]

@@ -2,13 +2,16 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from epigym.benchmark.ids import SUITES
+from epigym.benchmark.ids import SUITES, with_version
+from epigym.benchmark.seeds import FIRST_RESERVED_SEED as FIRST_RESERVED_SEED
+from epigym.benchmark.seeds import MOST_EPISODES, salted_seed
 from epigym.networks.datasets import DATA_SETS
 from epigym.networks.reading import read_network
 from epigym.policies.registry import best_possible, true_problem_of
@@ -36,10 +39,6 @@ from epigym.tasks.registry import (
 )
 
 FORMAT = 1
-# Training and validation use seeds from here up, so they can never meet a scenario's.
-FIRST_RESERVED_SEED = 2**40
-# Where a salt puts the first seed: above those of every suite, with room for any episode count.
-_SALTED_SEEDS = range(2**36, FIRST_RESERVED_SEED - 10**8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +64,9 @@ class Scenario:
         train_vary: A list of values for each argument that varies in training.
         quick_episodes: How many of the first episodes make the scenario's quick form.
         is_quick: Whether this is that form, as `quick()` gives it.
+        blind: Whether to keep the episodes' seeds from policies. A policy's seed then depends only
+            on the episode's place in the run, a sampled network on a one-way hash of the episode's
+            seed, and a salt chooses among 2^62 seeds. Set it in any new scenario.
     """
 
     task: str
@@ -83,6 +85,7 @@ class Scenario:
     train_vary: Mapping[str, Sequence[Any]] | None = None
     quick_episodes: int | None = None
     is_quick: bool = False
+    blind: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.arguments, Mapping):
@@ -90,14 +93,19 @@ class Scenario:
         listed = isinstance(self.policies, list | tuple)
         if not (listed and all(isinstance(policy, str) for policy in self.policies)):
             raise EpigymError(f"policies must be a list of names, not {self.policies!r}")
-        episodes = checks.whole("episodes", self.episodes, 1, 10**8)
+        episodes = checks.whole("episodes", self.episodes, 1, MOST_EPISODES)
+        blind = checks.flag("blind", self.blind)
+        salted = None if self.salt is None else salted_seed(self.salt, blind)
+        if salted is not None and self.seed not in (0, salted):
+            raise EpigymError("a salt chooses the seeds; give a seed or a salt, not both")
         vars(self).update(
             task=task_id(self.task),
             name=str(self.name or task_id(self.task)),
             arguments=stable_arguments(self.arguments, problem_type(self.task)),
             episodes=episodes,
             bound=checks.flag("bound", self.bound),
-            seed=checks.whole("seed", self.seed, 0, FIRST_RESERVED_SEED - episodes),
+            blind=blind,
+            seed=salted or checks.whole("seed", self.seed, 0, FIRST_RESERVED_SEED - episodes),
         )
         if self.quick_episodes is not None:
             vars(self)["quick_episodes"] = checks.whole("quick_episodes", self.quick_episodes, 1)
@@ -106,10 +114,6 @@ class Scenario:
             raise EpigymError(f"reference must be a policy's name, not {self.reference!r}")
         if self.compute_limit is not None:
             vars(self)["compute_limit"] = checks.positive("compute_limit", self.compute_limit, 1e6)
-        if self.salt is not None:
-            if self.seed not in (0, salted := _salted_seed(self.salt)):
-                raise EpigymError("a salt chooses the seeds; give a seed or a salt, not both")
-            vars(self)["seed"] = salted
         if not isinstance(self.train_on, Mapping | None):
             raise EpigymError(f"train_on must be a table of arguments, not {self.train_on!r}")
         vary = {} if self.train_vary is None else self.train_vary
@@ -127,9 +131,20 @@ class Scenario:
         told_network = told.get("network") if isinstance(told, Mapping) else None
         return _is_download([self.arguments.get("network"), told_network])
 
+    @property
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + self.episodes)
+
+    @property
+    def count_from(self) -> int | None:
+        """In a blind scenario, the seed from which episodes' places are counted."""
+        return self.seed if self.blind else None
+
     @cached_property
     def problem(self) -> Problem:
         problem = make_problem(self.task, **self.arguments)
+        if self.blind and problem.sampler and not problem.sampler.pool:
+            problem = dataclasses.replace(problem, sampler=problem.sampler._made_one_way())
         if self.fingerprint not in (None, found := problem.fingerprint):
             raise EpigymError(
                 f"scenario {self.name} is defined on the network with fingerprint "
@@ -149,8 +164,7 @@ class Scenario:
         fixed |= {"fingerprint": problem.fingerprint, "arguments": settings}
         if self.salt is not None:
             fixed["salt"] = self.salt
-        if self.is_quick:
-            fixed["quick"] = True
+        fixed |= {name: True for name, x in (("quick", self.is_quick), ("blind", self.blind)) if x}
         stated = {"compute_limit": self.compute_limit}
         stated |= {"train_on": plain(self.train_on), "train_vary": plain(self.train_vary)}
         return fixed | {
@@ -162,7 +176,7 @@ class Scenario:
             "objective": problem.objective,
             "maximize": problem.maximize,
             "reference": self.reference,
-            "bound": best_possible(problem) if self.bound else None,
+            "bound": best_possible(problem, self.seeds) if self.bound else None,
         }
 
     def changed(self, arguments: Mapping[str, Any], **fields: Any) -> "Scenario":
@@ -185,6 +199,8 @@ class Scenario:
             kept = {name: x for name, x in self.arguments.items() if name not in outdated}
             fields["arguments"] = task.merged(kept, arguments)
             fields["name"] = self.name if self.name == self.task else f"{self.name} (changed)"
+            if self.blind:  # its bound may not be known for other arguments
+                fields.setdefault("bound", False)
             fields["fingerprint"] = None if "network" in arguments else self.fingerprint
         return dataclasses.replace(self, **fields) if fields else self
 
@@ -224,16 +240,11 @@ class Scenario:
         vars(self).update(state, task=task_id(task) if is_reference(task) else task)
 
 
-def _salted_seed(salt: Any) -> int:
-    if not (isinstance(salt, str) and salt):
-        raise EpigymError(f"salt must be some text, not {salt!r}")
-    return _SALTED_SEEDS[int(digest_of("salt", salt), 16) % len(_SALTED_SEEDS)]
-
-
 def _is_download(network: Any) -> bool:
     if isinstance(network, list | tuple):
         return any(map(_is_download, network))
-    data = DATA_SETS.get(network.partition("(")[0].strip()) if isinstance(network, str) else None
+    named = re.match(r"\s*(?:sample\s*\(\s*)?['\"]?([\w-]*)\s*(?:$|['\"(,)])", str(network))
+    data = DATA_SETS.get(named[1]) if named and isinstance(network, str) else None
     return data is not None and data.download
 
 
@@ -265,13 +276,10 @@ def find_scenarios(target: Any) -> list[Scenario]:
     if find_task(name) or is_reference(name) or name in REFUSED or name.endswith(".py"):
         return [Scenario(name)]
     known = suites()
-    # As with tasks, a name with no version means v0.
-    for wanted in (name, f"{name}-v0"):
-        named = [s for suite in known.values() for s in suite if s.name == wanted]
-        if found := known.get(wanted, named[:1]):
-            return found
-    names = [scenario.name for suite in known.values() for scenario in suite]
-    raise unknown("task, scenario or suite", name, [*TASKS, *names, *known])
+    known = {s.name: [s] for suite in known.values() for s in suite} | known
+    if wanted := with_version(name, known):
+        return known[wanted]
+    raise unknown("task, scenario or suite", name, [*TASKS, *known])
 
 
 def suites() -> dict[str, list[Scenario]]:

@@ -21,9 +21,51 @@ def enter(
     out: Annotated[Path, typer.Option(help="Where each suite has a folder of entries.")] = Path(
         "leaderboard"
     ),
+    track: Annotated[
+        str | None,
+        typer.Option(
+            help="planner: nothing was trained. learned: trained from random weights, on "
+            "observations, the network and the task's arguments. hybrid: trained, with a planner "
+            "or a hand-set rule inside it or as its teacher. By default, what the policy declares."
+        ),
+    ] = None,
+    training: Annotated[
+        str | None,
+        typer.Option(
+            help="The training done: method, networks and processor time. "
+            "By default, from the checkpoint.",
+            metavar="TEXT",
+        ),
+    ] = None,
+    seen: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A scenario whose network was used in training or tuning; repeat for more, "
+            "or give 'none' or 'all'. By default, from the checkpoint.",
+            metavar="SCENARIO",
+        ),
+    ] = None,
+    salt: Annotated[
+        str | None,
+        typer.Option(help="Which salt's results, if several were run.", metavar="TEXT"),
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Enter the quick form, if the full one was run too.")
+    ] = False,
 ) -> None:
-    """Turn a policy's results on a suite into a leaderboard entry."""
-    from epigym.benchmark.leaderboard.entering import entry_path, find_suite, make_entry
+    """Turn a policy's results on a suite into a leaderboard entry.
+
+    It runs no episodes. Scenarios with no results are left out and named. One whose only run
+    failed, or had other episodes, seeds or arguments, is refused. Results that `epigym.evaluate`
+    stored under a name of your own are found by --name. Enter each training seed apart, as
+    --name mine@seed-0 and so on.
+    """
+    from epigym.benchmark.leaderboard.entering import (
+        entry_path,
+        find_suite,
+        form_of_record,
+        make_entry,
+    )
     from epigym.benchmark.leaderboard.entry import read_entry, write_entry
     from epigym.benchmark.loading import load_results
 
@@ -32,11 +74,13 @@ def enter(
     check_writable("--out", path)
     remove_leftovers(path.parent)
     try:
-        other = read_entry(path).policy if path.exists() else policy
+        earlier = read_entry(path) if path.exists() else None
     except EpigymError as error:
         raise EpigymError(f"{error}; to replace it, delete the file and enter again") from error
-    if other != policy:
-        raise EpigymError(f"{path} is the entry of {other}; choose another --name, or delete it")
+    if earlier and earlier.policy != policy:
+        raise EpigymError(
+            f"{path} is the entry of {earlier.policy}; choose another --name, or delete it"
+        )
     entry = make_entry(
         suite,
         scenarios,
@@ -45,12 +89,33 @@ def enter(
         name=name,
         author=author,
         description=description,
+        salt=salt,
+        quick=quick,
+        track=track,
+        training=training,
+        seen=seen or None,
     )
+    form = form_of_record(entry.results[0].scenario)
+    if earlier and form[1] and not form_of_record(earlier.results[0].scenario)[1]:
+        raise EpigymError(f"{path} holds a full run; give the quick form another --name or --out")
     write_entry(path, entry)
     entered = {result.scenario["name"] for result in entry.results}
-    print(f"Wrote {path}, with {len(entered)} of {len(scenarios)} scenarios")
+    print(f"Wrote {path}, with {len(entered)} of {len(scenarios)} scenarios{_described(*form)}")
     if missing := [scenario.name for scenario in scenarios if scenario.name not in entered]:
         print(f"It gets no overall score, having no results on {', '.join(missing)}")
+    if over := [result.scenario["name"] for result in entry.results if result.over_limit]:
+        print(f"It is ranked apart, being over the compute limit, on {', '.join(over)}")
+    tracks = {result.track for result in entry.results}
+    undeclared = ["--track"] * ("undeclared" in tracks)
+    if tracks != {"planner"}:
+        undeclared += ["--training"] * (not entry.training)
+        undeclared += ["--seen"] * (entry.networks_seen is None)
+    if undeclared:
+        print(f"Not declared: {', '.join(undeclared)}")
+
+
+def _described(salt: str | None, quick: bool) -> str:
+    return ", in the quick form" * quick + f", with the salt {salt!r}" * (salt is not None)
 
 
 def verify(
@@ -67,22 +132,36 @@ def verify(
     suite: Annotated[
         str | None, typer.Option(help="The suite to check against; by default the entry's own.")
     ] = None,
+    salt: Annotated[
+        str | None,
+        typer.Option(
+            help="The salt that it must have; by default the entry's own.", metavar="TEXT"
+        ),
+    ] = None,
 ) -> None:
     """Check entries by running a random sample of their episodes again.
 
     This runs the code that each entry names, with your rights. Read it first.
+
+    On each scenario these must hold. Its version, seeds, reference and bound are the suite's. Its
+    mean is that of its episodes. The sample gives the same values, also in a randomised planner's
+    further searches. No time is over --slowdown times that claimed; times under 50 ms are not
+    judged. An entry that claims to be within the compute limit is within it here. The policy's
+    track and provenance are the entry's. With --episodes all, the mean curve is checked too.
     """
-    from epigym.benchmark.leaderboard.entering import find_suite
+    from epigym.benchmark.leaderboard.entering import find_suite, form_of_record
     from epigym.benchmark.leaderboard.entry import read_entry
     from epigym.benchmark.leaderboard.verification import sample_size, verify_entry
 
     count, failed = sample_size(episodes), []
     entries = [read_entry(path) for path in files]
-    found = [find_suite(suite or entry.suite) for entry in entries]
-    for path, entry, (against, scenarios) in zip(files, entries, found, strict=True):
-        print(f"{path}: running the code of {entry.policy!r} on {against}", flush=True)
+    found = {name: find_suite(name) for name in {suite or entry.suite for entry in entries}}
+    for path, entry in zip(files, entries, strict=True):
+        against, scenarios = found[suite or entry.suite]
+        form = _described(*form_of_record(entry.results[0].scenario))
+        print(f"{path}: running the code of {entry.policy!r} on {against}{form}", flush=True)
         for verdict in verify_entry(
-            entry, scenarios, episodes=count, tolerance=tolerance, slowdown=slowdown
+            entry, scenarios, episodes=count, tolerance=tolerance, slowdown=slowdown, salt=salt
         ):
             if verdict.faults:
                 failed.append(str(path))

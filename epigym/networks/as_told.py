@@ -61,10 +61,12 @@ def thinned(network: Network, count: int) -> Network:
 
 
 @functools.lru_cache(maxsize=4)
-def stand_in_sampler(example: Network, max_edges: int, mixed: bool = False) -> NetworkSampler:
+def stand_in_sampler(
+    example: Network, max_edges: int, mixed: bool = False, shuffles: bool = False
+) -> NetworkSampler:
     """It says that networks change and how actions are padded, but draws only `example`."""
     sampler = NetworkSampler(functools.partial(_always, example), max_edges=max_edges)
-    vars(sampler).update(mixed=mixed)
+    vars(sampler).update(mixed=mixed, shuffles=shuffles)
     return sampler
 
 

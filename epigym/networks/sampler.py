@@ -9,6 +9,7 @@ from typing import Any
 from epigym import rng
 from epigym.networks.loading import as_network, load_network
 from epigym.networks.network import Network
+from epigym.networks.shuffling import shuffled
 from epigym.support import checks
 from epigym.support.calls import parse_call
 from epigym.support.digests import digest_of
@@ -24,7 +25,9 @@ class NetworkSampler:
 
     Args:
         source: A generator's name, or a function from a seed to a `Network` or a networkx graph.
-            A list of networks, in any form that a task takes, is the pool itself.
+            A list of networks, in any form that a task takes, is the pool itself. A data set or a
+            file is drawn with its nodes in a new order and without labels, so that edges missing
+            from `told` are new in each episode.
         max_edges: The most edges that a network may have; arrays over edges are padded to it. By
             default it leaves a wide margin over ten draws.
         pool: If given, this many networks are drawn once and kept in `networks`, and each episode
@@ -40,6 +43,9 @@ class NetworkSampler:
     max_edges: int
     # Changes to a task's arguments. Each network goes with one; see `problems.pools.on_network`.
     variations: tuple[Mapping[str, Any], ...] = ()
+    one_way: bool = False  # whether a network's seed is a one-way hash of its episode's
+    shuffles: bool = False  # whether all draws are one network, with its nodes in other orders
+    _unshuffled: Network | None = None
     _source: str | Callable[..., Any] | None  # None for a listed pool
     _options: dict[str, Any]
 
@@ -67,6 +73,9 @@ class NetworkSampler:
             raise EpigymError(f"a sampler takes a seed; for one network, call {name}()")
         options = copy.deepcopy(options) if isinstance(source, str) else options
         vars(self).update(_source=None if listed else source, _options=options)
+        if isinstance(source, str) and not _is_generator(source):
+            fixed = load_network(source, **{k: x for k, x in options.items() if k != "seed"})
+            vars(self).update(_unshuffled=fixed, shuffles=True)
         if pool is not None:
             if not listed:
                 self._draw_pool(checks.whole("pool", pool, 1), rng.as_seed(options.pop("seed", 0)))
@@ -102,6 +111,8 @@ class NetworkSampler:
         varied = f"-{digest_of(self.variations)}" if self.variations else ""
         if self.pool:
             return f"pooled-{digest_of([network.fingerprint for network in self.networks])}{varied}"
+        if self._unshuffled:  # an agent that trained on it has seen the network
+            return f"{self._unshuffled.fingerprint}{varied}"
         return f"sampled-{self.example.fingerprint}{varied}"
 
     def _with_variations(self, variations: Sequence[Mapping[str, Any]]) -> "NetworkSampler":
@@ -110,6 +121,12 @@ class NetworkSampler:
         vars(varied).pop("fingerprint", None)
         vars(varied)["variations"] = tuple(variations)
         return varied
+
+    def _made_one_way(self) -> "NetworkSampler":
+        """A copy from whose networks nobody can work back to the episodes' seeds."""
+        hidden = copy.copy(self)
+        vars(hidden)["one_way"] = True
+        return hidden
 
     def _variation_of(self, network: Network) -> Mapping[str, Any]:
         """It follows from the network alone, so that a saved state finds its arguments again."""
@@ -159,6 +176,8 @@ class NetworkSampler:
         vars(self).update(pool=len(networks), networks=tuple(networks), mixed=mixed)
 
     def _draw(self, seed: int, **changes: Any) -> Network:
+        if self._unshuffled:
+            return shuffled(self._unshuffled, seed)
         if isinstance(self._source, str):
             return load_network(self._source, seed=seed, **self._options | changes)
         assert self._source is not None
@@ -182,6 +201,12 @@ def _listed_pool(
     if unused := [*options, *["pool"] * (pool not in (None, len(given)))]:
         raise EpigymError(f"a list of networks is the whole pool; leave out {', '.join(unused)}")
     return [as_network(network) for network in given]
+
+
+def _is_generator(text: str) -> bool:
+    from epigym.networks.generators import GENERATORS
+
+    return text.partition("(")[0].strip() in GENERATORS
 
 
 def _takes_seed(function: Callable[..., Any]) -> bool:

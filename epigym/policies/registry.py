@@ -5,11 +5,13 @@ import functools
 import inspect
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
+from epigym.progress import tracked
 from epigym.support.calls import parse_call
 from epigym.support.errors import EpigymError, EpigymWarning, check_keywords, require, unknown
 from epigym.support.identity import is_own
@@ -192,11 +194,20 @@ def load_point(point: EntryPoint) -> Any:
     return point.load()
 
 
-def best_possible(problem: "Problem") -> float:
-    """The optimum, or a bound that no policy can pass, from the `epigym.bounds` entry points."""
-    for point in installed("epigym.bounds"):
-        if point.name == problem.task.rpartition("-v")[0]:
-            return float(point.load()(problem.replace(told=None) if problem.told else problem))
+def best_possible(problem: "Problem", seeds: Sequence[int] = ()) -> float:
+    """The optimum, or a bound that no policy can pass, from the `epigym.bounds` entry points.
+
+    With a sampler it is a mean over the episodes with these seeds, from the entry point
+    "TASK.episode": a function of an episode's problem and seed.
+    """
+    family, points = problem.task.rpartition("-v")[0], installed("epigym.bounds")
+    bounds = {point.name: point for point in points}
+    truth = problem.replace(told=None) if problem.told else problem
+    if problem.sampler and seeds and (point := bounds.get(f"{family}.episode")):
+        bound = point.load()
+        return fmean(bound(truth.sampled(seed), seed) for seed in tracked("Bounding", seeds))
+    if family in bounds:
+        return float(bounds[family].load()(truth))
     raise EpigymError(f"no optimum or bound is known for {problem.task}")
 
 

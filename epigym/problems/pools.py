@@ -1,6 +1,7 @@
 """The problem of each episode, where a sampler or its pool supplies the networks."""
 
 import dataclasses
+import hashlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -32,6 +33,8 @@ def sampled(problem: P, seed: int, episode: int) -> P:
     draw = rng.stream(seed, rng.NETWORK, episode) % 2**32
     if problem.sampler.pool:
         return pooled(problem, draw % problem.sampler.pool)
+    if problem.sampler.one_way:
+        draw = int.from_bytes(hashlib.sha256(f"{seed} {episode}".encode()).digest()[:4])
     return on_network(problem, problem.sampler(draw))
 
 

@@ -80,7 +80,7 @@ def _on_told_network(truth: "Problem", changes: dict[str, Any]) -> dict[str, Any
         network = thin(network)
         if sampler:
             changes["sampler"] = stand_in_sampler(
-                thin(sampler.example), sampler.max_edges, sampler.mixed
+                thin(sampler.example), sampler.max_edges, sampler.mixed, sampler.shuffles
             )
             if truth.network is sampler.example:
                 network = changes["sampler"].example

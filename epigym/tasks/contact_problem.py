@@ -70,7 +70,7 @@ class ContactProblem(R0Problem):
         return (self.timed and self.r0 is not None) or (told_timed and told_r0 is not None)
 
     def transmission_for(self, r0: float) -> float:
-        network = self.network
+        network = self._network_for_r0
         if isinstance(network, TimedNetwork) and self.r0_from == "mean-weights":
             network = network.aggregate(mean=True)
         return solve_transmission(network, self.recovery_chances.tobytes(), r0)

@@ -53,6 +53,12 @@ class R0Problem(Problem):
             dataclasses.replace(self, r0=None, transmission=0.0, told=None)
             vars(self)["transmission"] = self.transmission_for(r0)
 
+    @property
+    def _network_for_r0(self) -> Network:
+        """Shuffles of one network share a solution, and so do their told forms, which is faster."""
+        alike = self.sampler and self.sampler.shuffles and np.ptp(self.recovery_chances) == 0
+        return self.sampler.example if self.sampler and alike else self.network
+
     @cached_property
     def chance(self) -> FloatArray:
         """The chance per step of transmission along each of `network.outgoing`.
@@ -78,7 +84,7 @@ class R0Problem(Problem):
 
     def transmission_for(self, r0: float) -> float:
         """The one number, as `transmission`, that gives this R0."""
-        return solve_transmission(self.network, self.recovery_chances.tobytes(), r0)
+        return solve_transmission(self._network_for_r0, self.recovery_chances.tobytes(), r0)
 
     @property
     def highest_transmission(self) -> float:

@@ -209,7 +209,7 @@ def test_a_randomised_planners_further_searches_are_checked(run, suite):
     [
         ({"episodes": 5}, "two was run for 5 episodes"),
         ({"seed": 1}, "two was run with another seed"),
-        ({"salt": "pepper"}, "two was run with another seed or a salt"),
+        ({"salt": "pepper", "episodes": 5}, "two was run for 5 episodes"),
         ({"budget": 5}, "two was run with changed arguments"),
     ],
 )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from epigym.benchmark.leaderboard.entering import form_of_record, in_form
 from epigym.benchmark.leaderboard.entry import read_entry
 from epigym.benchmark.running.episodes import EpisodeRunner
 from epigym.benchmark.scenario import find_scenarios
@@ -38,12 +39,15 @@ def cases():
 @pytest.mark.filterwarnings("ignore::epigym.EpigymWarning")
 @pytest.mark.parametrize(("policy", "claim"), sorted(cases(), key=lambda case: case.id))
 def test_an_entry_replays(policy, claim, request):
-    scenario = scenario_named(claim.scenario["name"])
+    scenario = in_form(scenario_named(claim.scenario["name"]), *form_of_record(claim.scenario))
     if scenario.needs_download:
         request.getfixturevalue("data")
     assert scenario.problem.fingerprint == claim.scenario["fingerprint"]
+    assert claim.seeds == scenario.seeds
     count = 1 if claim.episode_seconds > SLOW_SECONDS else 2
-    runner = EpisodeRunner(scenario.problem, policy_factory(policy, scenario.task))
+    runner = EpisodeRunner(
+        scenario.problem, policy_factory(policy, scenario.task), scenario.count_from
+    )
     found = runner.run(claim.seeds[:count])
     for name, values in claim.values.items():
         assert found.values[name] == pytest.approx(values[:count], rel=1e-6, nan_ok=True), name

@@ -11,6 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
+from epigym.engine.batch import Engine
 from epigym.envs.futures import simulate_from
 from epigym.policies.base import Policy
 from epigym.support import checks
@@ -19,7 +20,7 @@ from epigym.support.errors import EpigymError, EpigymWarning
 from epigym.tasks.vaccination import Vaccination
 from epigym_baselines.general import exact
 from epigym_baselines.vaccination.firefighter import firefight, is_certain
-from epigym_baselines.vaccination.integer_program import Solution, solve
+from epigym_baselines.vaccination.integer_program import Solution, early_bound, solve
 
 _MOST_NODES = 20
 _MOST_STEPS = 100
@@ -27,6 +28,7 @@ _MOST_TRANSITIONS = 1_500_000
 _MOST_ARCS_IF_CERTAIN = 20_000
 _MOST_STARTS = 1000
 _SECONDS = 60.0
+_BOUNDED_STEPS = 3  # on 100 nodes, one more takes seconds in a quarter of episodes
 
 
 class Exact(Policy[Vaccination]):
@@ -115,6 +117,21 @@ def optimum(problem: Vaccination) -> float:
             seconds = max(deadline - time.monotonic(), 0) / (count - done)
             bounds.append(problem.losses @ infected + _programmed(problem, obs, seconds).bound)
     return math.fsum(bounds) / len(bounds)
+
+
+def episode_bound(problem: Vaccination, seed: int) -> float:
+    """A lower bound on one episode's objective: the least loss by the end of its third step.
+
+    It is the optimum wherever the best plan has stopped the outbreak by then.
+    """
+    if not is_certain(problem) or problem.is_divisible or not problem.surveillance_rule.perfect:
+        exact.check_one_network(problem)
+    exact.check_size("arcs", len(problem.chance), _MOST_ARCS_IF_CERTAIN, "a smaller network")
+    engine = Engine(problem)
+    obs = engine.observation(engine.reset([seed]), 0)
+    return float(problem.losses @ obs["infected"]) + early_bound(
+        firefight(problem, obs), _BOUNDED_STEPS
+    )
 
 
 def _key(obs: Observation) -> bytes:

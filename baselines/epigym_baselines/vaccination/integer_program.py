@@ -48,6 +48,17 @@ def solve(fight: Firefight, seconds: float) -> Solution:
     return Solution(barrier, loss, loss if bound > loss - gain / 2 else bound)
 
 
+def early_bound(fight: Firefight, steps: int) -> float:
+    """The least loss in the first steps. It has no time limit, so every machine finds the same."""
+    if not fight.can_help:
+        return fight.spread(fight.nodes[:0])[0]
+    loss = fight.spread(search(fight, [], 0.1, 0))[0]
+    whole = not (fight.loss % 1).any()
+    # With whole losses only a better plan need be sought, which is much faster.
+    least = _program(fight, min(steps, len(fight.doses)), loss - whole, math.inf)[1]
+    return min(math.ceil(least - 1e-6) if whole and least < loss else least, loss)
+
+
 def _program(
     fight: Firefight, steps: int, most: float, seconds: float
 ) -> tuple[IntArray | None, float, bool]:

@@ -18,16 +18,23 @@ from epigym.support.arrays import FloatArray
 from epigym.support.errors import EpigymError
 from epigym.support.files import check_format, read_bytes, write_atomically
 
-FORMAT = 2  # 1 has no track, processor time or tallies
+FORMAT = 2  # 1 has no track, declarations, processor time, tallies or lists of distinct numbers
 SUFFIX = ".entry.json"
 _LIMIT = 1 << 26  # bytes, of a file and of each array in it
 _PACKED = "packed numbers"
+_DISTINCT, _PLACES = "distinct numbers", "places"
+_DECLARED = ("declared_training", "declared_saw_network")
 _TEXTS = ("suite", "name", "policy", "author", "description")
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """`policy` is the text that builds the policy, and `name` is what tables call it."""
+    """`policy` is the text that builds the policy, and `name` is what tables call it.
+
+    `training` says what training was done, and `networks_seen` lists the scenarios whose networks
+    it used; they are empty and None if undeclared. Each result's provenance repeats them, as
+    "declared_training" and "declared_saw_network".
+    """
 
     suite: str
     name: str
@@ -35,11 +42,23 @@ class Entry:
     author: str
     description: str
     results: Sequence[Result]
+    training: str = ""
+    networks_seen: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["results"] = [self._with_declarations(result) for result in self.results]
+
+    def _with_declarations(self, result: Result) -> Result:
+        seen = None if self.networks_seen is None else result.scenario["name"] in self.networks_seen
+        pairs = zip(_DECLARED, (self.training or None, seen), strict=True)
+        declared = {key: value for key, value in pairs if value is not None}
+        return dataclasses.replace(result, provenance=_undeclared(result) | declared)
 
 
 def write_entry(path: Path, entry: Entry) -> None:
     """JSON with a line for each field, so that a change can be reviewed."""
     head = {"format": FORMAT} | {key: getattr(entry, key) for key in _TEXTS}
+    head |= {"training": entry.training, "networks_seen": entry.networks_seen}
     blocks = ",\n".join(f"{{\n{_lines(_fields(result))}\n}}" for result in entry.results)
     write_atomically(path, f'{{\n{_lines(head)},\n"results": [\n{blocks}\n]\n}}\n')
 
@@ -52,6 +71,9 @@ def read_entry(path: Path) -> Entry:
         check_format(path, content.pop("format"), FORMAT)
         if not all(isinstance(content[key], str) for key in _TEXTS):
             raise ValueError(f"each of {', '.join(_TEXTS)} must be text")
+        training, seen = content.get("training", ""), content.get("networks_seen") or []
+        if not (isinstance(seen, list) and all(isinstance(x, str) for x in (training, *seen))):
+            raise ValueError("training must be text, and networks_seen a list of names")
         results = [_result(fields, content) for fields in content.pop("results")]
         names = {result.scenario["name"] for result in results}
         if not results or len(names) < len(results):
@@ -66,7 +88,7 @@ def read_entry(path: Path) -> Entry:
         ) from error
     except KeyError as error:
         raise EpigymError(f"{path} is not a valid entry: it lacks {error}") from error
-    except (ValueError, TypeError, AttributeError, RecursionError, zlib.error) as error:
+    except (ValueError, TypeError, AttributeError, IndexError, RecursionError, zlib.error) as error:
         raise EpigymError(f"{path} is not a valid entry: {error}") from error
 
 
@@ -88,8 +110,13 @@ def _fields(result: Result) -> dict[str, Any]:
     fields["values"] = {name: _single(x) for name, x in result.values.items()}
     fields["values"]["objective"] = result.objective
     fields["tallies"] = {name: _single(x) for name, x in result.tallies.items()}
+    fields["provenance"] = _undeclared(result)
     fields["curve"] = _single(result.curve)
     return {"scenario": fields.pop("scenario"), "mean": result.mean} | fields
+
+
+def _undeclared(result: Result) -> dict[str, Any]:
+    return {key: value for key, value in result.provenance.items() if key not in _DECLARED}
 
 
 def _result(fields: dict[str, Any], head: Mapping[str, str]) -> Result:
@@ -126,12 +153,21 @@ def _single(values: FloatArray) -> FloatArray:
 def _as_json(value: Any) -> Any:
     if not isinstance(value, np.ndarray) or value.ndim != 1:
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+    # Counts and shares take few values, so it is often shorter to list those and their places.
+    distinct, places = np.unique(value.astype("<f8").view("<i8"), return_inverse=True)
+    listed = {_DISTINCT: _packed(distinct.view("<f8")), _PLACES: _packed(places)}
+    return min(_packed(value), listed, key=lambda form: len(json.dumps(form)))
+
+
+def _packed(value: Any) -> dict[str, str]:
     # All the first bytes, then all the second, and so on: like bytes compress well.
     planes = np.ascontiguousarray(value, "<f8").view(np.uint8).reshape(-1, 8).T
     return {_PACKED: base64.b64encode(zlib.compress(planes.tobytes(), 9)).decode()}
 
 
 def _unpacked(table: dict[str, Any]) -> Any:
+    if table.keys() == {_DISTINCT, _PLACES}:
+        return table[_DISTINCT][table[_PLACES].astype(int)]
     if table.keys() != {_PACKED}:
         return table
     stream = zlib.decompressobj()

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from epigym.benchmark.leaderboard.entering import check_name
+from epigym.benchmark.leaderboard.entering import check_name, form_of_record, in_form
 from epigym.benchmark.leaderboard.entry import Entry, as_stored, timings
 from epigym.benchmark.result import Result, join
 from epigym.benchmark.reuse.variants import variant_of
 from epigym.benchmark.running.episodes import EpisodeRunner, block_size, fresh
+from epigym.benchmark.running.meter import processor_name
 from epigym.benchmark.running.reference_lines import reference_lines
 from epigym.benchmark.running.replicates import SEARCHES, replicates
 from epigym.benchmark.running.worker import describe
@@ -53,8 +54,12 @@ def verify_entry(
     episodes: int | None = 30,
     tolerance: float = 1e-6,
     slowdown: float = 10.0,
+    salt: str | None = None,
 ) -> Iterator[Verdict]:
-    """A verdict on each of the entry's scenarios. `episodes=None` runs them all."""
+    """A verdict on each of the entry's scenarios. `episodes=None` runs them all.
+
+    It is checked under its own salt, unless `salt` demands another.
+    """
     if episodes is not None:
         checks.whole("episodes", episodes, 1, 10**8)
     checks.positive("tolerance", tolerance, 1.0)
@@ -63,17 +68,18 @@ def verify_entry(
     known = {scenario.name: scenario for scenario in scenarios}
     for claim in entry.results:
         name, count = claim.scenario["name"], len(claim.seeds)
-        faults = (
-            _loading_faults(entry.policy, known[name])
-            or _scenario_faults(claim, known[name], tolerance)
-            if name in known
-            else ["the suite has no such scenario"]
-        )
-        if faults:
+        own_salt, quick = form_of_record(claim.scenario)
+        if name not in known or (quick and known[name].quick_episodes is None):
+            form = " in a quick form" * (name in known)
+            yield Verdict(name, 0, count, [f"the suite has no such scenario{form}"])
+            continue
+        scenario = in_form(known[name], salt or own_salt, quick)
+        faults = _loading_faults(entry.policy, scenario)
+        if faults := faults or _scenario_faults(claim, scenario, tolerance):
             yield Verdict(name, 0, count, faults)
             continue
         sample = _sample(count, episodes or count)
-        faults = _run_faults(entry.policy, claim, known[name], sample, tolerance, slowdown)
+        faults = _run_faults(entry.policy, claim, scenario, sample, tolerance, slowdown)
         yield Verdict(name, len(sample), count, faults)
 
 
@@ -107,10 +113,12 @@ def _run_faults(
     tolerance: float,
     slowdown: float,
 ) -> list[str]:
-    seeds, size = [claim.seeds[index] for index in sample], block_size(scenario.problem)
+    size, count = block_size(scenario.problem), len(claim.seeds)
 
-    def run() -> Result:
-        runner = EpisodeRunner(fresh(scenario.problem), policy_factory(policy, scenario.task))
+    def run(places: list[int] = sample) -> Result:
+        """The episodes at these places, with the processor time that they imply for all."""
+        seeds, factory = [claim.seeds[i] for i in places], policy_factory(policy, scenario.task)
+        runner = EpisodeRunner(fresh(scenario.problem), factory, scenario.count_from)
         cold = runner.run_from_cold(claim.seeds[:1])
         warm = join([runner.run(seeds[i : i + size]) for i in range(0, len(seeds), size)])
         option = getattr(runner.policy, "seed_option", None)
@@ -118,7 +126,8 @@ def _run_faults(
         stated["replans"] = getattr(runner.policy, "replans", False) if option else None
         stated["installed"] = is_installed(policy, scenario.task)
         times: dict[str, Any] = timings(cold) | {"decision_seconds": warm.decision_seconds}
-        times["processor_seconds"] = None
+        rest = (warm.processor_seconds or 0) * (count - 1) / len(seeds)
+        times["processor_seconds"] = (cold.processor_seconds or 0) + rest
         return replace(warm, provenance=stated, **times)
 
     try:
@@ -129,10 +138,15 @@ def _run_faults(
         # A first run also pays for imports, and any run may meet a busy machine.
         if not faults and _time_faults(claim, found, size, slowdown):
             faults = _time_faults(claim, run(), size, slowdown)
+        # A whole block shares the cost of each call, as in the entry's own run.
+        if not faults and _limit_faults(claim, found):
+            faults = _limit_faults(claim, run(_sample(count, max(len(sample), size))))
         faults = faults or _search_faults(policy, claim, found, scenario, len(sample), tolerance)
     except (Exception, SystemExit) as error:
         raise_if_interrupted(error)
         return [f"the policy failed: {describe(error)}"]
+    if "undeclared" not in (claim.track, found.track) and claim.track != found.track:
+        faults.append(f"track is {claim.track!r}, but the policy has {found.track!r}")
     stated = as_stored(dict(found.provenance))
     if claim.is_hand_set and found.is_hand_set:
         del stated["learned_from"]  # earlier releases named the teacher, whose lessons were dropped
@@ -140,10 +154,14 @@ def _run_faults(
 
 
 def _value_faults(claim: Result, found: Result, sample: list[int], tolerance: float) -> list[str]:
-    if claim.values.keys() != found.values.keys():
-        return [f"it records {sorted(claim.values)}, but episodes give {sorted(found.values)}"]
-    for quantity in sorted(found.values, key=lambda name: name != "objective"):
-        claimed, true = claim.values[quantity][sample], found.values[quantity]
+    recorded, given = dict(claim.values), dict(found.values)
+    if claim.processor_seconds is not None or claim.tallies:  # format 1 has no tallies
+        recorded |= {f"the tally {name}": x for name, x in claim.tallies.items()}
+        given |= {f"the tally {name}": x for name, x in found.tallies.items()}
+    if recorded.keys() != given.keys():
+        return [f"it records {sorted(recorded)}, but episodes give {sorted(given)}"]
+    for quantity in sorted(given, key=lambda name: name != "objective"):
+        claimed, true = recorded[quantity][sample], given[quantity]
         allowed = tolerance if quantity == "objective" else max(tolerance, 1e-6)
         wrong = np.flatnonzero(~np.isclose(claimed, true, allowed, _ROUNDING, equal_nan=True))
         if wrong.size:
@@ -177,25 +195,43 @@ def _search_faults(
     if [len(row) for row in claim.replicates] != [count] * SEARCHES:
         return [f"it must have {SEARCHES} further searches of {count} episodes"]
     sample = _sample(count, size)
-    true = replicates(scenario.problem, factory, option, [claim.seeds[i] for i in sample])
+    seeds = [claim.seeds[i] for i in sample]
+    true = replicates(scenario.problem, factory, option, seeds, scenario.count_from)
     claimed = [[row[i] for i in sample] for row in claim.replicates]
     return [] if _same(claimed, true, tolerance) else ["the further searches differ"]
 
 
 def _time_faults(claim: Result, found: Result, block: int, slowdown: float) -> list[str]:
-    claimed = timings(claim)
-    if missing := timings(found).keys() - claimed.keys():
+    claimed, measured = timings(claim), timings(found)
+    if claim.processor_seconds is None:  # as in format 1; the limit is checked all the same
+        del measured["processor_seconds"]
+    if missing := measured.keys() - claimed.keys():
         return [f"it lacks {min(missing)}"]
     # One call serves a whole batch, so a few episodes may cost as much as a full block.
     episodes = len(found.seeds)
     if found.provenance.get("batched"):
         episodes = math.ceil(episodes / block) * block
     claimed["decision_seconds"] *= min(1.0, episodes / len(claim.seeds))
+    if "processor_seconds" in measured:
+        share = len(found.seeds) / len(claim.seeds)
+        measured["processor_seconds"] *= share
+        claimed["processor_seconds"] *= max(share, min(1.0, episodes / len(claim.seeds)))
     return [
         f"its {name} imply {claimed[name]:.3g} s for this run, which took "
         f"{seconds:.3g} s, over {slowdown:g} times as long"
-        for name, seconds in timings(found).items()
+        for name, seconds in measured.items()
         if seconds > max(slowdown * claimed[name], _NOISE_SECONDS)
+    ]
+
+
+def _limit_faults(claim: Result, found: Result) -> list[str]:
+    measured = replace(claim, processor_seconds=found.processor_seconds)
+    if claim.over_limit or not measured.over_limit:
+        return []
+    return [
+        f"it claims to be within the limit of {claim.scenario['compute_limit']:g} processor "
+        f"seconds an episode, but takes {measured.processor_seconds_per_episode:.3g} on this "
+        f"processor ({processor_name()})"
     ]
 
 

@@ -20,6 +20,10 @@ from epigym.progress import tracked
 from epigym.support.digests import plain
 from epigym.support.identity import identity_of, is_installed, is_own
 
+# Our generators read nothing but their options, so a few draws identify all. Scenarios that are
+# not blind have stored variants that cover every draw.
+_DRAWS_OF_OWN_CODE = 5
+
 
 def variant_of(scenario: Scenario) -> str | None:
     """Empty if the version identifies the problem, and None if no digest can identify it."""
@@ -58,10 +62,11 @@ def _draws(scenario: Scenario) -> list[str]:
     """Digests of the episodes' networks, which identify a sampler whatever its code reads."""
     if (sampler := scenario.problem.sampler) and sampler.pool:
         return [network.digest for network in sampler.networks]
-    seeds = range(scenario.seed, scenario.seed + scenario.episodes)
-    return [
-        scenario.problem.sampled(seed).network.digest for seed in tracked("Drawing networks", seeds)
-    ]
+    seeds = scenario.seeds
+    if scenario.blind and sampler and isinstance(sampler._source, str):
+        seeds = seeds[:_DRAWS_OF_OWN_CODE]
+    drawn = (scenario.problem.sampled(seed) for seed in tracked("Drawing networks", seeds))
+    return [problem.network.digest for problem in drawn]
 
 
 def _is_plain(value: Any) -> bool:

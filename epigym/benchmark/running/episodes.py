@@ -9,12 +9,13 @@ import numpy as np
 
 from epigym.benchmark.result import Result, join
 from epigym.benchmark.running.meter import Meter
+from epigym.benchmark.seeds import seed_for_policy
 from epigym.compiler.stopwatch import now
 from epigym.engine.batch import Engine
 from epigym.engine.playing import play
 from epigym.engine.pool.batch import pool_engine
 from epigym.engine.pool.padding import own_action, padded
-from epigym.engine.resetting import policy_seed, reset_policy, takes_problem
+from epigym.engine.resetting import reset_policy, takes_problem
 from epigym.policies.base import is_batched
 from epigym.policies.pooled import PolicyAcrossRows, spans_networks
 from epigym.policies.tracks import track_of
@@ -38,10 +39,15 @@ def fresh(problem: Problem) -> Problem:
 
 
 class EpisodeRunner:
-    """A policy at work on a problem. It plans once, and then runs any number of episodes."""
+    """A policy at work on a problem. It plans once, and then runs any number of episodes.
 
-    def __init__(self, problem: Problem, factory: Callable[[Problem], Any]) -> None:
-        self.problem, self.factory = problem, factory
+    `count_from` is the scenario's, and decides the seeds that the policy gets.
+    """
+
+    def __init__(
+        self, problem: Problem, factory: Callable[[Problem], Any], count_from: int | None = None
+    ) -> None:
+        self.problem, self.factory, self.count_from = problem, factory, count_from
         told, self._meter = problem.as_told, Meter()
         with self._meter.other_threads(), self._meter.this_thread():
             started = now()
@@ -93,12 +99,13 @@ class EpisodeRunner:
     ) -> Result:
         problem, out = engine.problem, engine.reset(seeds)
         pads = problem.pads_nodes and not across
+        own_seeds = [seed_for_policy(seed, self.count_from) for seed in seeds]
         started = now()
         with self._meter.this_thread():
             if across:
-                across.reset_batch([policy_seed(seed) for seed in seeds])
+                across.reset_batch(own_seeds)
             else:
-                self._reset(problem, [policy_seed(seed) for seed in seeds], batched)
+                self._reset(problem, own_seeds, batched)
         policy = across or self.policy
         self._resetting, decisions = now() - started, []
 

@@ -97,7 +97,7 @@ def evaluate(
         for policy in named.values():
             if isinstance(policy, str | os.PathLike):
                 policy_factory(policy, found.task)
-        wanted = not found.bound and (bound or "exact" in named)
+        wanted = bound or "exact" in named
         chosen = found.changed(
             arguments, episodes=episodes, seed=seed, salt=salt, bound=wanted or None
         )

@@ -44,10 +44,7 @@ class Job:
         self._installed = is_installed(policy, scenario.task)
         self._token, self._lock = uuid.uuid4().hex, threading.Lock()
         self._path: Path | None = None
-        seeds, size = (
-            range(scenario.seed, scenario.seed + scenario.episodes),
-            block_size(scenario.problem),
-        )
+        seeds, size = scenario.seeds, block_size(scenario.problem)
         self._blocks = [seeds[first : first + size] for first in range(0, len(seeds), size)]
         self._parts: dict[int, Result] = {}
         self.waiting = deque(self._blocks)
@@ -78,7 +75,13 @@ class Job:
         """Run a block. A policy's failure is recorded; a lost cluster or an interrupt is raised."""
         first = block == self._blocks[0]
         call = functools.partial(
-            _run_block, self._token, self.scenario.problem, self._factory, block, first
+            _run_block,
+            self._token,
+            self.scenario.problem,
+            self._factory,
+            block,
+            first,
+            self.scenario.count_from,
         )
         left = (
             None if self.seconds is None else max(self.seconds - self._spent(planning=False), 1e-3)
@@ -118,7 +121,9 @@ class Job:
         seeds = range(self._blocks[0].start, self._blocks[-1].stop)
         if part.provenance["replans"]:
             seeds = seeds[: max(len(seeds) // SEARCHES, 2)]
-        call = functools.partial(replicates, problem, self._factory, option, seeds)
+        call = functools.partial(
+            replicates, problem, self._factory, option, seeds, self.scenario.count_from
+        )
         rows = executor(call, None if self.seconds is None else 2 * SEARCHES * self.seconds)
         return dataclasses.replace(part, replicates=rows)
 
@@ -160,11 +165,16 @@ class Job:
 
 
 def _run_block(
-    token: str, problem: Problem, factory: Callable[[Problem], Any], seeds: range, first: bool
+    token: str,
+    problem: Problem,
+    factory: Callable[[Problem], Any],
+    seeds: range,
+    first: bool,
+    count_from: int | None,
 ) -> Result:
     """A worker keeps its last policy, so that it plans once for all the blocks of a job."""
     if first or getattr(_local, "token", None) != token:
-        _local.runner, _local.token = EpisodeRunner(fresh(problem), factory), token
+        _local.runner, _local.token = EpisodeRunner(fresh(problem), factory, count_from), token
     runner: EpisodeRunner = _local.runner
     result = runner.run_from_cold(seeds) if first else runner.run(seeds)
     provenance = {**result.provenance, "processor": processor_name()}  # the worker's, in a cluster

@@ -5,6 +5,7 @@ problem. It has a `label`, and is called with a batch's state and observation to
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,14 +28,18 @@ def reference_lines(scenario: Scenario) -> dict[str, dict[str, Any]]:
         task, _, name = point.name.partition(".")
         if task == scenario.task.rpartition("-v")[0]:
             rule = point.load()
-            mean, low, high = mean_interval(_objectives(scenario, rule))
+            mean, low, high = mean_interval(
+                scenario.problem.shared(
+                    (rule, scenario.seeds), partial(_objectives, scenario, rule)
+                )
+            )
             interval = None if math.isnan(low) else [low, high]
             lines[name] = {"label": rule.label, "mean": mean, "interval": interval}
     return lines
 
 
 def _objectives(scenario: Scenario, rule: Any) -> FloatArray:
-    problem, seeds = scenario.problem, range(scenario.seed, scenario.seed + scenario.episodes)
+    problem, seeds = scenario.problem, scenario.seeds
     size = 1 if problem.sampler else block_size(problem)
     parts = []
     for first in tracked(rule.label, range(0, len(seeds), size)):

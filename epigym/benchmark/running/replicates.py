@@ -14,13 +14,17 @@ _APART = 1000  # from the planner's own seed, so that its neighbours stay indepe
 
 
 def replicates(
-    problem: Problem, factory: Callable[[Problem], Any], option: str, seeds: Sequence[int]
+    problem: Problem,
+    factory: Callable[[Problem], Any],
+    option: str,
+    seeds: Sequence[int],
+    count_from: int | None,
 ) -> list[list[float]]:
     """For each further search, the objectives of the episodes with these seeds."""
     own, size, rows = getattr(factory, "keywords", {}).get(option) or 0, block_size(problem), []
     for search in range(1, SEARCHES + 1):
         reseeded = functools.partial(factory, **{option: own + _APART * search})
-        runner = EpisodeRunner(problem.replace(), reseeded)
+        runner = EpisodeRunner(problem.replace(), reseeded, count_from)
         blocks = [runner.run(seeds[i : i + size]).objective for i in range(0, len(seeds), size)]
         rows.append(np.concatenate(blocks).tolist())
     return rows
