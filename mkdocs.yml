@@ -46,8 +46,6 @@ nav:
   - Leaderboards:
       - leaderboard.md
       - leaderboards/*.md
-      - open-suite.md
-      - entering.md
       - statistics.md
       - optimality.md
   - Reference:

@@ -51,6 +51,16 @@ def evaluate(
 
     A policy that raises or overruns is recorded as failed, with a warning, and the rest go on.
 
+    In deciding what to reuse, a policy consists of its text, its file or package, the modules that
+    those import, the files that its code or options name, and the `.pkl` files beside a `.zip`
+    model. A policy given as a Python object is always run again. After changing a file whose name
+    the policy works out as it runs, pass `resume=False`.
+
+    A change to your own task's code or defaults, to a function given as an argument, to a sampler's
+    networks or to the last digits of a weight makes another variant of the scenario, which is
+    stored and ranked apart. If such code reads files or environment variables, each run is a
+    variant of its own, with a warning; pass the data as an argument instead.
+
     Args:
         scenario: The name of a task, scenario or suite; a TOML file; a `Scenario`; an environment;
             a task's class as "module:Class" or "file.py:Class".
