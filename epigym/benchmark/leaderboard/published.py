@@ -15,7 +15,8 @@ from epigym.benchmark.scoring.cells import Leaderboard
 from epigym.benchmark.scoring.headline import Form, comparable, form_of
 from epigym.support.errors import EpigymError
 
-_SOURCE = """Made from the suite's [entries](../leaderboard.md#entering) by `scripts/leaderboard/publish.py`.
+_SOURCE = """\
+Made from the suite's [entries](../leaderboard.md#entering) by `scripts/leaderboard/publish.py`.
 See [how to read the tables](../statistics.md)."""
 _SVG = '<svg xmlns="http://www.w3.org/2000/svg"'
 
