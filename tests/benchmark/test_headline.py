@@ -228,3 +228,9 @@ def test_near_copies_do_not_make_a_table_look_sharper():
     copies = [result("same", first), result("near", first + np.eye(200)[0])]
     assert detectable(plain + copies).share == pytest.approx(detectable(plain).share, rel=0.02)
     assert detectable([plain[0], copies[0]]) is None
+
+
+def test_an_entrants_declarations_are_in_its_note():
+    facts = {"declared_training": "PPO for two hours.", "declared_saw_network": True}
+    text = as_text([result("mine", 1, track="learned", provenance=facts)])
+    assert "mine declares its training: PPO for two hours. Saw this network: yes." in text

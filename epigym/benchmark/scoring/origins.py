@@ -22,20 +22,21 @@ def best_planner(results: Iterable[Result]) -> Result | None:
 
 
 def saw_network(result: Result) -> bool | None:
-    """Whether training or validation used the scenario's network. None if the record cannot say."""
+    """Whether training or validation used the scenario's network. None if nobody has said."""
     facts, scenario = result.provenance, result.scenario
     if scenario.get("fingerprint") in facts.get("training_fingerprints", ()):
         return True
     if scenario.get("network") in facts.get("training_networks", ()):
         return True
-    return False if facts.get("all_fingerprints_known") else None
+    declared: bool | None = facts.get("declared_saw_network")
+    return declared or (False if facts.get("all_fingerprints_known") else declared)
 
 
 def training_notes(results: Iterable[Result]) -> list[str]:
     """A note for each learned method among one scenario's results."""
     runs: dict[tuple[str, object], list[Result]] = {}
     for result in results:
-        if result.provenance.get("learned_from"):
+        if result.provenance.get("learned_from") or result.provenance.get("declared_training"):
             key = method_of(result.name), result.provenance.get("run")
             runs.setdefault(key, []).append(result)
     return [_note(method, group) for (method, _), group in runs.items()]
@@ -43,7 +44,11 @@ def training_notes(results: Iterable[Result]) -> list[str]:
 
 def _note(method: str, runs: Sequence[Result]) -> str:
     facts = runs[0].provenance
-    if facts["learned_from"] == "unknown":
+    saw = {True: "yes", False: "no", None: "unknown"}[saw_network(runs[0])]
+    if (facts.get("learned_from") or "unknown") == "unknown":
+        if declared := facts.get("declared_training"):
+            said = declared.rstrip(".")
+            return f"{method} declares its training: {said}. Saw this network: {saw}."
         return (
             f"{method} was trained elsewhere: how, on what, for how long, and whether it saw this "
             "network are unknown."
@@ -57,7 +62,6 @@ def _note(method: str, runs: Sequence[Result]) -> str:
     time = f"{' to '.join(ends)} s a training seed" if ends else "unknown"
     if (steps := facts.get("training_steps") or 0) > 1:
         time += f" ({steps:,} steps)"
-    saw = {True: "yes", False: "no", None: "unknown"}[saw_network(runs[0])]
     if saw == "yes" and str(runs[0].scenario.get("fingerprint")).startswith("sampled"):
         saw = "other draws from its generator"
     if all(run.provenance.get("kept_first_weights") for run in runs):
