@@ -7,8 +7,9 @@ from pathlib import Path
 import curves
 
 import epigym
+from epigym.benchmark.leaderboard import declarations
 from epigym.benchmark.leaderboard.entering import entry_path, find_suite, make_entry, suite_folder
-from epigym.benchmark.leaderboard.entry import SUFFIX, read_entry, write_entry
+from epigym.benchmark.leaderboard.entry import SUFFIX, Entry, read_entry, write_entry
 from epigym.benchmark.leaderboard.published import published_files, published_results
 from epigym.benchmark.leaderboard.standings import STANDINGS, write_standings
 from epigym.benchmark.scenario import Scenario, suites
@@ -45,12 +46,9 @@ def run(options: argparse.Namespace) -> None:
         done = [result for result in results if not result.error]
         for policy in dict.fromkeys(result.policy for result in done):
             entry = make_entry(suite, chosen, done, policy)
-            new = list(entry.results)
             if (path := entry_path(options.entries, suite, policy)).exists():
-                entry = read_entry(path)  # for its author, and the scenarios not run now
-            latest = {result.scenario["name"]: result for result in (*entry.results, *new)}
-            kept = [latest[scenario.name] for scenario in scenarios if scenario.name in latest]
-            write_entry(path, dataclasses.replace(entry, results=kept))
+                entry = _joined(read_entry(path), entry, scenarios)
+            write_entry(path, entry)
             print(f"Wrote {path}")
     if failed:
         raise epigym.EpigymError(f"these failed, and were not entered: {', '.join(failed)}")
@@ -76,6 +74,19 @@ def pages(options: argparse.Namespace) -> None:
         path = STANDINGS if real and suite in suites() else options.out / STANDINGS.name
         write_standings(path, stem, results)
         print(f"Wrote {path}")
+
+
+def _joined(old: Entry, new: Entry, scenarios: list[Scenario]) -> Entry:
+    """The old entry's author and other scenarios, with the new results and declarations for all."""
+    latest = {result.scenario["name"]: result for result in (*old.results, *new.results)}
+    kept = [latest[scenario.name] for scenario in scenarios if scenario.name in latest]
+    seen = declarations.seen(kept, scenarios, None)
+    return dataclasses.replace(
+        old,
+        results=kept,
+        training=declarations.training(kept, None) or old.training,
+        networks_seen=old.networks_seen if seen is None else seen,
+    )
 
 
 def _refuse_other_salts(folder: Path, salt: str | None) -> None:

@@ -171,6 +171,17 @@ def test_verdicts_count_the_spread_of_the_seeds():
     assert judged(7, 9, 11) == "level"
 
 
+def test_a_tracks_leader_keeps_its_column_when_it_lacks_a_scenario():
+    results = scenario("a", {"plan": 10, "good(seed=0)": 9, "poor(seed=0)": 20})
+    results += scenario("b", {"plan": 10, "poor(seed=0)": 20})
+    (lines,) = (board for board in leaderboards(results) if "detects" in board.header)
+    assert [row["good"] for row in cells(lines).values()] == [
+        "clearly ahead: -10.0% (-10.0 to -10.0)",
+        "-",
+    ]
+    assert lines.notes[0] == "good is clearly ahead in 1. poor is behind in 2."
+
+
 def test_the_chart_places_marks_by_their_ratio():
     means = {"plan": 10, "half(seed=0)": 5, "double(seed=0)": 20, "<wild>(seed=0)": 900}
     chart = ElementTree.fromstring(ratio_chart(headline(scenario("a", means), resamples=50)))

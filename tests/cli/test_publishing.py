@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import epigym
+from epigym.benchmark.leaderboard.entry import read_entry
 from epigym.benchmark.leaderboard.published import published_files, published_results
 from epigym.benchmark.leaderboard.standings import leaders, read_standings, to_beat
 
@@ -94,6 +95,20 @@ def test_a_salted_suite_is_published_a_part_at_a_time(publish, capsys):
     assert epigym.load_results("entries")["one", "greedy"].mean == direct.mean
     assert json.loads(Path("pages/standings.json").read_text())["one"]["salt"] == "pepper"
     assert "one" not in read_standings()
+
+
+def test_declarations_cover_the_scenarios_of_every_part(publish):
+    second = SCENARIO.format("two", 2).replace("Vaccination", "Tracing")
+    suite = (SCENARIO.format("one", 1) + second).replace("greedy", "value-gnn(seed=0)")
+    Path("tiny.toml").write_text(suite.replace("episodes = 12", "episodes = 4"))
+    for name in ("one", "two"):
+        publish("run", "--jobs", "1", "--salt", "x", "--scenario", name, "--policy", "value-gnn")
+    (entry,) = map(read_entry, Path("entries/tiny").iterdir())
+    assert [result.track for result in entry.results] == ["learned"] * 2
+    assert "Vaccination-v0: method value" in entry.training and "Tracing-v0" in entry.training
+    publish("pages", "--out", "pages")
+    assert "(tiny-curves.svg)" in Path("pages/tiny.md").read_text(encoding="utf-8")
+    assert Path("pages/tiny-curves.svg").exists()
 
 
 def test_learning_curves_end_at_the_runs_processor_time(publish, tmp_path):

@@ -4,7 +4,13 @@ import dataclasses
 from pathlib import Path
 from urllib.parse import quote
 
-from epigym.benchmark.leaderboard.entering import check_name, entry_path, find_suite, suite_folder
+from epigym.benchmark.leaderboard.entering import (
+    check_name,
+    entry_path,
+    find_suite,
+    in_form,
+    suite_folder,
+)
 from epigym.benchmark.leaderboard.entry import SUFFIX, Entry, read_entry
 from epigym.benchmark.report.contents import contents_of
 from epigym.benchmark.report.markup import escaped, markdown
@@ -91,8 +97,7 @@ def _results_on(scenario: Scenario, entries: list[Entry]) -> list[Result]:
     for result in results:
         forms.setdefault(form_of(result), []).append(result)
     for form, alike in forms.items():
-        played = scenario.changed({}, salt=form.salt)
-        played = played.quick() if form.quick else played
+        played = in_form(scenario, form.salt, form.quick)
         for result in alike:
             if result.seeds != range(played.seed, played.seed + played.episodes):
                 raise EpigymError(

@@ -14,7 +14,7 @@ from epigym.benchmark.scoring.cells import duration
 from epigym.benchmark.scoring.statistics import Standing
 from epigym.benchmark.scoring.tables import seconds_an_episode
 
-ACROSS, UP, STRIP = (62.0, 520.0), (262.0, 14.0), (20.0, 200.0)
+ACROSS, UP, STRIP = (62.0, 520.0), (262.0, 14.0), (20.0, 160.0)
 _MOST_POINTS = 300
 _FASTEST = 1e-6
 _MARKER = 17

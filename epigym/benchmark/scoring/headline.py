@@ -65,11 +65,21 @@ class Headline:
     left_out: dict[str, list[str]]  # for each reason, the scenarios
 
     @property
+    def leaders(self) -> list[Row]:
+        """Of each track but the planners', the method that most often holds its own with them."""
+
+        def held(row: Row) -> int:
+            ratios = filter(None, (line.to_planner.get(row.method) for line in self.lines))
+            return sum(verdict(ratio) != "behind" for ratio in ratios)
+
+        tracks = ([row for row in self.rows if row.track == track] for track in TRACKS[1:])
+        return [max(rows, key=held) for rows in tracks if rows]
+
+    @property
     def trained(self) -> list[Row]:
-        """The methods that are not planners: the leader of each track, and then the others."""
-        rows = [row for row in self.rows if row.track != "planner"]
-        leaders = list({row.track: row for row in reversed(rows)}.values())[::-1]
-        return leaders + [row for row in rows if row not in leaders]
+        """The methods that are not planners, with the leaders first."""
+        first = self.leaders
+        return first + [row for row in self.rows if row.track != "planner" and row not in first]
 
 
 def form_of(result: Result) -> Form:

@@ -9,7 +9,6 @@ from epigym.benchmark.scoring.cells import Leaderboard, interval, percentage, wi
 from epigym.benchmark.scoring.headline import BEST_PLANNER, Form, Headline, Line, Row, verdict
 from epigym.benchmark.scoring.scores import overall
 
-_MOST_COLUMNS = 3  # of trained methods, in the line for a scenario
 _COLUMNS = ["method", "track", "ratio", "95% interval", "probability of improvement"]
 _LESSER = ("training seeds", "scenarios", "probability of improvement")
 
@@ -21,8 +20,8 @@ def _form_in_words(form: Form) -> str:
 
 
 def lines_table(headline: Headline) -> Leaderboard:
-    """A line for each scenario, with the leading trained methods against its best planner."""
-    shown = [row.method for row in headline.trained[:_MOST_COLUMNS]]
+    """A line for each scenario, with each track's leading method against its best planner."""
+    shown = [row.method for row in headline.leaders]
     rows = [
         [
             line.name,
@@ -33,7 +32,7 @@ def lines_table(headline: Headline) -> Leaderboard:
         ]
         for line in headline.lines
     ]
-    counts = " ".join(filter(None, (_verdicts(headline, method) for method in shown)))
+    counts = " ".join(filter(None, (_verdicts(headline, r.method) for r in headline.trained)))
     against = (
         "A method's mean over its training seeds is set against the best planner's: below zero is "
         "better, and the 95% interval includes the spread of the seeds. "
@@ -66,7 +65,7 @@ def _verdicts(headline: Headline, method: str) -> str:
     return f"{method} is {', '.join(found)}." if found and len(headline.lines) > 1 else ""
 
 
-def headline_rows(headline: Headline) -> list[Row]:
+def _suite_rows(headline: Headline) -> list[Row]:
     """A planner for one task appears under that task alone."""
     return [row for row in headline.rows if not row.lacks or row.track != "planner"]
 
@@ -75,7 +74,7 @@ def headline_tables(headline: Headline | None) -> list[Leaderboard]:
     """The table by track, and the one by task if there are several. One scenario has neither."""
     if headline is None or len(headline.lines) < 2:
         return []
-    count, rows = len(headline.lines), headline_rows(headline)
+    count, rows = len(headline.lines), _suite_rows(headline)
     notes = [
         "Lower is better: 0.9 is a cost 10% below the reference's. Where the objective is a gain, "
         "the ratio is inverted. The best planner is that of each scenario. The probability of "
