@@ -7,7 +7,11 @@ from epigym.policies.tracks import HAND_SET
 
 
 def origin_of(record: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that are read are listed in docs/statistics.md."""
+    """The facts for the note under a table. Whatever the record lacks is shown as "unknown".
+
+    `learned_from` (a teacher, or "scratch"), `run` and `training_seed` are required. `method`,
+    `seconds` and `steps` are otherwise taken from `config` and the last entry of `history`.
+    """
     config, last = record.get("config", {}), (record.get("history") or [{}])[-1]
     kept = "first_validation" in record and record["first_validation"] == record["validation"]
     # A teacher whose lessons were dropped left nothing in the weights.
@@ -36,7 +40,11 @@ def track_of_record(record: Mapping[str, Any]) -> str:
 
 
 def networks_seen(record: Mapping[str, Any]) -> dict[str, Any]:
-    """The networks that the run used, with those that the agent it started from had seen."""
+    """The networks that the run used, with those that the agent it started from had seen.
+
+    They come from `networks`, `fingerprints` and `seen_before`, or else from `config`. A table says
+    that a network was not seen only if all are known, by fingerprint or as draws from a generator.
+    """
     config = record.get("config", {})
     fingerprint = config.get("scenario", {}).get("fingerprint", "")
     varied = [str(network) for network in config.get("vary", {}).get("network", ())]

@@ -1,4 +1,9 @@
-"""Repeating a randomised planner's search with other seeds, to see how much it varies."""
+"""Repeating a randomised planner's search with other seeds, to see how much it varies.
+
+For a planner that `replans`, each repeat covers a quarter of the episodes, which doubles its cost.
+The repeats have eight times the time limit. There are none for a ready-made policy object, or when
+each episode draws its network.
+"""
 
 import functools
 from collections.abc import Callable, Sequence

@@ -130,7 +130,8 @@ def aggregate(tables: Sequence[FloatArray]) -> Estimate:
     """The interquartile mean over scenarios and training seeds, with a stratified bootstrap.
 
     Each scenario gives the `resampled_scores` of one method's runs, and its runs are resampled
-    here. `scipy.stats.bootstrap` has no such two-way scheme.
+    here. `scipy.stats.bootstrap` has no such two-way scheme. Fractions of a score are trimmed
+    where need be; the rliable library trims whole ones, so its figure can differ a little.
     """
     rng, common = np.random.default_rng(0), np.lcm.reduce([table.shape[1] for table in tables])
     columns = []

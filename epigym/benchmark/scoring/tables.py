@@ -122,7 +122,11 @@ def _reference_lines(results: Collection[Result], digits: int) -> list[str]:
 
 
 def seconds_an_episode(result: Result) -> float | None:
-    """The mean processor time, or in earlier results the first episode's time by the clock."""
+    """The mean processor time, or in earlier results the first episode's time by the clock.
+
+    That episode ran alone, with nothing cached, and its time leaves out compiling and simulation.
+    It is one measurement, so a busy machine, imports or an unusual first outbreak move it.
+    """
     if result.processor_seconds is None:
         return result.episode_seconds
     return result.processor_seconds_per_episode
