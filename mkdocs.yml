@@ -46,7 +46,6 @@ nav:
   - Leaderboards:
       - leaderboard.md
       - leaderboards/*.md
-      - statistics.md
       - optimality.md
   - Reference:
       - api.md

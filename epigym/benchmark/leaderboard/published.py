@@ -23,7 +23,7 @@ from epigym.support.errors import EpigymError
 
 _SOURCE = """\
 Made from the suite's [entries](../leaderboard.md#entering) by `scripts/leaderboard/publish.py`.
-See [how to read the tables](../statistics.md)."""
+See [how to read the tables](../leaderboard.md#reading-the-tables)."""
 _SVG = '<svg xmlns="http://www.w3.org/2000/svg"'
 
 
