@@ -1,7 +1,7 @@
 """Proximal policy optimisation (PPO) of a PyTorch Geometric network, in one file.
 
 It learns to vaccinate on random networks of mixed sizes, saves its weights, and is then compared
-with `greedy` on networks that it has not seen. Needs the `pyg` extra; see docs/libraries.md.
+with `greedy` on networks that it has not seen. Needs the `pyg` extra; see docs/connecting.md.
 
     python examples/ppo_pyg.py
     epigym bench vaccination-karate --anchors \

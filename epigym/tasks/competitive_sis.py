@@ -104,6 +104,11 @@ class CompetitiveSIS(DiscreteStateProblem):
 
     Ending: at the horizon, or earlier once nobody is infected and nothing can happen.
 
+    The last `info` also has `area` (under the curve of the share infected), `extinct`,
+    `extinction_time` (the horizon if `extinct` is 0), `final_prevalence` and `events`. A rate
+    function of your own is tabulated if the weights are whole numbers, and otherwise compiled by
+    numba.
+
     Args:
         budget: How many nodes are treated at once (the paper's b).
         infection: A healthy node's rate of infection: a constant, a `LinearRate`, a

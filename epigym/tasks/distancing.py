@@ -92,6 +92,9 @@ class Distancing(SEIRProblem, ContactProblem, DiscreteStateProblem):
 
     Ending: when the outbreak is over, or after `horizon` days. By default there is only one
     decision.
+
+    With no horizon, `time_left` stays at 1, and `curve` (the share exposed or infectious on each
+    day) runs to day 365.
     """
 
     task = "Distancing-v0"

@@ -72,6 +72,8 @@ class Immunization(R0Problem):
 
     Ending: after one step.
 
+    `cost`, `loss`, `self_infection` and `recovery` may each differ by node.
+
     Args:
         budget: The most nodes that can be immunized; None for no limit.
         model: "sir" (susceptible, infected, recovered), in which risk is the chance of ever being

@@ -93,6 +93,10 @@ class InducedSIS(Problem):
 
     Ending: after the last decision.
 
+    The last `info` has `curve`, the share of targets infected over time. An even share of the
+    budget is one over the number of decisions left. The epidemic threshold is one over the largest
+    eigenvalue of the adjacency matrix.
+
     Args:
         budget: The limit on the sum of the squared increments, integrated over time in the dynamic
             mode (the paper's C).

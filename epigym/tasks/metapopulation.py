@@ -108,6 +108,8 @@ class Metapopulation(SEIRProblem):
     Ending: when the outbreak is over, or after `horizon` days. By default there is only one
     decision.
 
+    With no horizon, `curve` runs to day 1,000. A population with no size is an error.
+
     Args:
         transmission: The rate per day along a link of weight 1: a number, or one per link.
         onset: The rate per day at which the exposed become infectious.

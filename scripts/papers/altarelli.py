@@ -1,4 +1,27 @@
-"""Reproduce the comparisons and the statistics of immunized sets of Altarelli et al. (2014)."""
+"""Reproduce the comparisons and the statistics of immunized sets of Altarelli et al. (2014).
+
+Unless stated, the model is SIR with q = 0.1 and p = 0.5. We lack the paper's friendship network of
+685 students. These are energies. In the karate club a node costs the price times half its degree,
+and in the random 4-regular graphs of 200 nodes it costs 0.7:
+
+  Network                      degree   eigenvector  greedy   annealing  bp       max-sum
+  Karate, price 0.2            11.3882  11.3710      11.1065  10.1504    10.1660  10.1504
+  Karate, price 0.6            25.9661  25.5205      25.7135  24.5216    24.5216  24.5216
+  Karate, price 0.2, q = 0.01  7.2855   6.9872       6.9872   6.7024     6.7024   6.7024
+  Regular, seed 0              81.33    82.00        82.03    78.38      78.18    78.08
+  Regular, seed 1              82.19    81.78        81.72    78.54      78.73    78.29
+  Regular, seed 2              81.36    81.76        81.37    78.89      78.28    78.54
+
+On the first regular graph with 30% immunized, going from β = 0 to 3 lowers the mean SIR risk from
+0.399 to 0.280, and the entropy per node from 0.611 to 0.460. Points that did not converge in 150
+sweeps, as is common at β = 6 and 10, are left out.
+
+Mean field meets simulation on a regular graph of 1,000 nodes with nobody immune. The share infected
+is off by at most 0.004 in SIR and 0.008 in SIS at q = 0.1, and by 0.41 and 0.11 at 0.001.
+
+On an AMD EPYC, a sweep of `max-sum` takes 0.11 s on a regular graph of 1,000 nodes, 0.53 s on 5,000
+and 1.06 s on 10,000.
+"""
 
 import time
 import warnings

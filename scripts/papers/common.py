@@ -31,7 +31,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 def main(description: str | None, parts: Mapping[str, Callable[[Run], None]]) -> None:
     """Run the parts named on the command line, or all of them."""
-    parser = argparse.ArgumentParser(description=description)
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}")
     parser.add_argument("--quick", action="store_true", help="fewer episodes and networks")
     parser.add_argument(

@@ -1,4 +1,21 @@
-"""`barrier` on the Firefighter problem, and under chance transmission."""
+"""`barrier` on the Firefighter problem, and under chance transmission.
+
+`optima` reads `firefighter.json.gz` in EPIGYM_DATA: 120 graphs, each with 1 to 10 doses a step.
+
+`grid` starts at the centre of a 21 × 21 grid, with two doses a step. `barrier` leaves 18 infected
+and `dominators` 32. That grid was among the graphs on which the settings were chosen.
+
+`chance` has 100 nodes, one random case and two doses a step. Mean numbers infected in 40 paired
+episodes, with 95% intervals, and the processor seconds of an episode:
+
+  Networks                 Transmission  dominators  Change with barrier  Seconds
+  Geometric                0.9           25.4        -3.7 ± 1.7           0.11
+  Geometric                0.7           22.1        -1.7 ± 1.4           0.21
+  Geometric                0.5           19.6        -1.9 ± 1.3           0.33
+  Geometric                0.3           13.3        -0.3 ± 0.6           0.43
+  Geometric                0.1           3.5         +0.0 ± 0.0           0.29
+  Geometric, recovery=0.3  0.3           13.2        -0.2 ± 0.4           0.40
+"""
 
 import gzip
 import json

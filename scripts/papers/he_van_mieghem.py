@@ -1,4 +1,22 @@
-"""Reproduce Figures 2 to 9 of He and Van Mieghem (2020). Nodes are numbered from 0."""
+"""Reproduce Figures 2 to 9 of He and Van Mieghem (2020). Nodes are numbered from 0.
+
+The 3 × 5 lattice is numbered row by row, and Figures 5 and 7 start at its corner. The paper's
+random graphs and targets are drawn afresh. Figure 3 has five targets on karate, at time 10, and
+10,000 simulations. Figure 8 has graphs of 16 nodes: 10 for each density, where the paper has 20.
+Figure 11 of the appendix is not repeated. Figure 9 goes from node 1 to node 24 of karate:
+
+  Policy                  Static mode, budget 2  Dynamic mode, budget 10
+  uniform                 0.3543                 0.821
+  differential-evolution  0.5954                 1.166
+  static-gradient         0.5954                 1.168
+  pontryagin                                     2.129
+
+Departures from the paper's text:
+
+- Increments are constant between decisions. A shorter `decision_interval` approaches its continuous
+  control.
+- Appendix B selects members as if minimising. The code maximises.
+"""
 
 from typing import Any
 

@@ -1,4 +1,40 @@
-"""Reproduce Figures 3 to 9 of Kalogeratos et al., and compare decision intervals."""
+"""Reproduce Figures 3 to 9 of Kalogeratos et al., and compare decision intervals.
+
+We chose these settings ourselves: the mean degree of 8, the horizon, the grids of rates, the
+campaign budgets and the sizes of the errors in Figure 9.
+
+Figures 3 and 4 have 20 episodes on 300 nodes, deciding at every event. The first three rows are on
+one random network with no healing, where infection has a slope of 0.01 (nearly linear), 0.3 and 2.
+In each, a node with four infected neighbours is infected at rate 10.
+
+  Case                                 random     lrsr       lrie       mcm        glrie
+  slope 0.01                           0.23±0.02  0.15±0.01  0.08±0.00  0.08±0.00  0.08±0.00
+  slope 0.3                            0.18±0.02  0.12±0.01  0.09±0.00  0.09±0.00  0.09±0.00
+  erdos-renyi, no healing              0.49±0.01  0.46±0.01  0.36±0.04  0.22±0.02  0.12±0.01
+  preferential-attachment, no healing  0.48±0.01  0.21±0.03  0.21±0.03  0.15±0.01  0.09±0.00
+  hierarchical, no healing             0.50±0.01  0.07±0.00  0.07±0.00  0.06±0.00  0.06±0.00
+  erdos-renyi, healing                 0.42±0.01  0.24±0.04  0.19±0.03  0.14±0.01  0.11±0.01
+  preferential-attachment, healing     0.39±0.02  0.12±0.01  0.13±0.01  0.11±0.01  0.08±0.00
+  hierarchical, healing                0.42±0.01  0.06±0.00  0.06±0.00  0.06±0.00  0.09±0.00
+
+Figure 5 is on the largest component of `polblogs`, with decisions every 0.002. We lack the paper's
+network of 361 Ugandan households.
+
+Figures 6 to 8 model a campaign against vaping. The paper gives an infection slope of 2 in its text
+and 1 in Figure 6, and no clear unit of time. We take a slope of 1, and for three years 0.0259
+units, in which the share vaping rises from 20% to 28% with no campaign. Our copy of
+`spanish-high-school` does not say which ties are friendly and which hostile. No campaign brings
+vaping below its starting level. Percentages at the end, each ± 0.1 over 1,000 episodes:
+
+  Budget  Revisions a year  random  hdn   glrie
+  5       1                 27.1    27.1  27.0
+  5       12                27.0    27.0  26.8
+  30      1                 22.6    22.5  22.1
+  30      12                21.5    21.6  21.0
+
+Figure 9 multiplies the infection's saturation and slope by 0.25 to 4, and divides the healing's
+likewise.
+"""
 
 from functools import cache
 from itertools import product

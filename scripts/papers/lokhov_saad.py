@@ -1,4 +1,66 @@
-"""Reproduce Figures 1 to 4 and Table I of Lokhov and Saad (2017)."""
+"""Reproduce Figures 1 to 4 and Table I of Lokhov and Saad (2017).
+
+Figures 1 and 4 use `us-hubs`: 61 airports and their 383 busiest routes, with transmission
+proportional to flights in 2008, where the paper uses passengers. Figure 1 has random seeding and
+doses of up to 0.1. In Figure 4 the outbreak starts at Atlanta, with horizon 10 and a budget of 3 in
+place of the paper's 0.5 N. Means of 1,000 episodes, with 95% intervals:
+
+  Policy       Airports infected
+  none         60.12 ± 0.05
+  random       43.68 ± 0.11
+  dmp-planned  42.50 ± 0.20
+  greedy       37.97 ± 0.18
+  dmp-greedy   37.97 ± 0.18
+  dmp-optimal  34.68 ± 0.22
+
+Figure 2 is on `terrorists`, with a budget of 10% a step. Two nodes are due by step 2, two by step
+4, three by step 6 and the rest by step 9. The targets and the random chances of transmission are
+our own draws. The paper meets every target with a chance above 0.95.
+
+Figure 3 splits a budget of 1.5 among three of `slovene-parties`, with horizon 3. The optimum gives
+1 to SKD and 0.5 to ZS-ESS, for a spread of 4.80997. The paper's polynomial is matched when the rest
+of the budget goes to party 2 (ZLSD), not party 3 as its text says.
+
+Table I has the share active with transmission 0.99, seeds for 5% of the nodes and horizon 3. We
+lack its sixth network, Web-sk. By message passing, with the paper's values in brackets:
+
+  Network       euroroad       yeast          power-grid     ca-grqc        internet-as
+  random        0.316 (0.305)  0.742 (0.736)  0.377 (0.367)  0.558 (0.565)  0.887 (0.880)
+  hda           0.469 (0.480)  0.863 (0.863)  0.602 (0.602)  0.641 (0.644)  0.998 (0.998)
+  k-shell       0.349 (0.160)  0.760 (0.769)  0.203 (0.209)  0.294 (0.296)  0.971 (0.969)
+  ci(radius=2)  0.502 (0.500)  0.861 (0.861)  0.606 (0.605)  0.660 (0.660)  0.997 (0.996)
+  ci(radius=4)  0.468 (0.468)  0.838 (0.838)  0.565 (0.565)  0.659 (0.658)  0.997 (0.994)
+  uniform       0.324 (0.324)  0.752 (0.752)  0.397 (0.397)  0.634 (0.634)  0.891 (0.891)
+  dmp           0.602 (0.513)  0.943 (0.856)  0.734 (0.601)  0.854 (0.710)  1.000 (0.972)
+  dmp-gradient  0.606          0.951          0.738          0.840          1.000
+  greedy        0.603          0.945          0.733          0.846          0.999
+
+By simulation, over 200 episodes. Message passing overrates fractional seeds where there are loops,
+as `uniform` and `dmp` show on `ca-grqc`:
+
+  Network       euroroad  yeast  power-grid  ca-grqc  internet-as
+  random        0.318     0.742  0.376       0.559    0.889
+  hda           0.468     0.863  0.603       0.641    0.998
+  k-shell       0.351     0.762  0.203       0.294    0.971
+  ci(radius=2)  0.501     0.861  0.606       0.660    0.997
+  ci(radius=4)  0.468     0.838  0.565       0.659    0.997
+  uniform       0.320     0.741  0.378       0.559    0.888
+  dmp           0.600     0.942  0.728       0.814    1.000
+  dmp-gradient  0.606     0.950  0.738       0.840    1.000
+  greedy        0.603     0.945  0.733       0.846    0.999
+  Upper bound   0.617     0.958  0.752       0.859    1.000
+
+Departures from the paper's text:
+
+- Equation (13) has the wrong time index. The code follows (A1) to (A8).
+- In (A5), φ(0) is the chance of being infected at first. That equals 1 − P_S(0) only while nobody
+  is vaccinated, which fails on replanning.
+- Equation (B7) is 0/0 at a = λ + ψ = 0. The code uses the equal form 2ε / (2ε − a + √(a² + 4ε²)).
+- The chance of escaping seeding is printed as ∫exp(−νt) dt in (D3), and as exp(−ν(t) t) in (D4). It
+  is exp(−∫ν dt).
+- The updates (D11) to (D14) rest on those forms, and do not keep rates within bounds. `dmp` uses
+  the barrier update of Appendix B, with the exact derivatives of the integration.
+"""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,15 @@
-"""Compare `imm` with pynetim's (in the `peers` extra), and `local-search` with the others."""
+"""Compare `imm` with pynetim's (in the `peers` extra), and `local-search` with the others.
+
+`cascades` runs the weighted cascade, with ε = 0.1 here and in pynetim 0.5.5. These are means and
+standard errors over 2,000 episodes, and the processor seconds of one plan on an AMD EPYC:
+
+  Network     Seeds  imm          Seconds  pynetim      Seconds
+  ca-grqc     50     746.3 ± 1.3  0.57     744.6 ± 1.3  0.69
+  power-grid  49     496.4 ± 0.9  0.50     496.0 ± 0.9  0.62
+
+In `small-world`, `local-search` takes about four seconds. Its settings were chosen on other
+networks.
+"""
 
 import time
 

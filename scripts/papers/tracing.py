@@ -1,4 +1,4 @@
-"""Whom to test during a hidden outbreak: the table of docs/tasks/tracing.md."""
+"""Whom to test during a hidden outbreak: the table of docs/appendix/planners.md."""
 
 import networkx as nx
 import numpy as np

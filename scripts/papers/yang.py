@@ -1,4 +1,13 @@
-"""Reproduce the epidemic curves, peaks and final sizes of Yang et al. (2021)."""
+"""Reproduce the epidemic curves, peaks and final sizes of Yang et al. (2021).
+
+On `portland`, the paper's sample of 10,000 people, transmission is 0.036 and the outbreak starts in
+the authors' cluster; `current-flow` is estimated from sampled pairs. On `facebook-counties`,
+transmission is 0.0315 and every 100th county starts with cases.
+
+The paper calibrates transmission to a final size of 89%. This uses 85%, as the authors did later.
+The paper's equations leave out infection within a population; the authors' code has it, and so does
+Metapopulation-v0.
+"""
 
 import functools
 from typing import Any

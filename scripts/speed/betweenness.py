@@ -1,4 +1,13 @@
-"""Time the betweenness measures on portland, and compare them with the scores of Yang et al."""
+"""Time the betweenness measures on portland, and compare them with the scores of Yang et al.
+
+On two cores of an AMD EPYC, with the score files in EPIGYM_DATA. Times add up both cores:
+
+  Measure                    CPU time  Sum (authors')   Correlation  Top quarter shared
+  local flow, locality=0.02  1.0 s     2.2093 (2.2092)  1.000000     100.00%
+  shortest path              11 s      3.8678 (3.8678)  1.000000     100.00%
+  current flow, sampled      21 s      6.7443 (6.7239)  0.999975     99.70%
+  igraph's edge betweenness  27 s
+"""
 
 import functools
 import importlib

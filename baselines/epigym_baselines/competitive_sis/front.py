@@ -18,6 +18,15 @@ class Front(RankingPolicy[CompetitiveSIS]):
 
     gLRIE values each cure as if it were the only one. This values it within a plan of many cures,
     which is kept from one decision to the next. The score is a weighted sum of four measures.
+
+    Each is standardised over the infected nodes. The weights were chosen on generated networks:
+
+    - 0.8: the time of infection that the cure spares, once the cures due before the next decision
+      are made, in a mean-field model.
+    - 0.8: how far it then slows the epidemic, when a neighbour counts for no more than its own cure
+      would cost.
+    - 0.2: how far it slows the epidemic once 30% of the other infected nodes are cured too.
+    - 0.2: the share of healthy nodes nearby, by four steps of averaging over neighbours.
     """
 
     near_ties = True  # equal nodes get scores that differ by numerical error

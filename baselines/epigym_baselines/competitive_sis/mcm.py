@@ -55,6 +55,11 @@ class MaxCutMinimisation(RankingPolicy[CompetitiveSIS]):
     """Treat the first infected nodes of one order with a small largest cut (Scaman et al., 2016).
 
     `order="spectral"` keeps the order from which the search starts. `seed` seeds the search.
+
+    The search is simulated annealing from an order by eigenvector. If the reverse order cuts as few
+    edges, the one in which infection outruns healing less is taken. Where nodes have the same
+    neighbours, rounding settles their first order, so another processor or linear-algebra library
+    can give another result. The number of threads cannot.
     """
 
     seed = 0  # for a policy pickled before it had one

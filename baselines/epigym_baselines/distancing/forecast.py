@@ -39,6 +39,13 @@ class Forecast(RankingPolicy[SEIRProblem]):
     With `belief`, it plans on each person's chance of being a case, given all the reports so far
     and its own past decisions. Otherwise it takes the latest report for the truth. Plans on a
     belief take 8 steps by default. With perfect surveillance, `belief` changes nothing.
+
+    Among people, the forecast follows each one's chance of infection until the next decision, as if
+    they were independent, and adds one more generation of cases with transmission lowered to stand
+    for later distancing. That drifts over long spans. So when the interval exceeds 1.5 generations
+    (of 1/`onset` + 1/`recovery` days), each plan meets 48 simulated outbreaks; `gradient`'s joins
+    from 3 generations. For populations it plans the coming interval together with all later ones,
+    in stages of growing length.
     """
 
     belief = _doubts = False  # for a policy pickled before it had the option

@@ -21,6 +21,10 @@ class Gradient(RankingPolicy[SEIRProblem]):
     """Minimise the final size from the observed state, as if this decision held to the end.
 
     It takes `iterations` steps from the uniform allocation, then serves the units given most.
+
+    Its search is local, so it can miss a set of edges that shields a group only when all are
+    weakened. On a timed network it uses each pair's chance of transmission, averaged over the
+    period. For populations it uses the final-size equation, and weighs them by size.
     """
 
     def __init__(self, problem: SEIRProblem, *, iterations: int = 60) -> None:

@@ -4,7 +4,10 @@ from epigym.support.arrays import FloatArray, Observation
 
 
 class Degree(RankingPolicy[Problem]):
-    """Serve the eligible nodes of highest weighted out-degree."""
+    """Serve the eligible nodes of highest weighted out-degree.
+
+    On a timed network, each pair counts by its mean weight a step.
+    """
 
     fixed_scores = True
 

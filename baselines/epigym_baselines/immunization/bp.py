@@ -51,6 +51,10 @@ def belief_propagation(
     `energy`, the `entropy` and whether it `converged`. A budget is met on average, by a price per
     node that the energy leaves out.
 
+    On trees, SIR beliefs approach the exact ones as `bins` grows. In SIS, rounding can count a set
+    twice, so a chance may be off by about 0.02 even with many bins. It warns if `self_infection` is
+    too small for the bins to resolve.
+
     Args:
         env_or_problem: An environment of `Immunization-v0`, or its problem.
         inverse_temperature: The paper's β. A higher one favours sets of low energy more.
@@ -128,7 +132,10 @@ def _beliefs(passing: MessagePassing, price: float, converged: bool, sweeps: int
 
 
 class BeliefPropagation(Reinforced):
-    """Belief propagation at `inverse_temperature` (β), reinforced until it settles on one set."""
+    """Belief propagation at `inverse_temperature` (β), reinforced until it settles on one set.
+
+    The other options and the limits are those of `max-sum`.
+    """
 
     def __init__(
         self,

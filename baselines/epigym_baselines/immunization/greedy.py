@@ -11,7 +11,10 @@ _NODES_AT_ONCE = 200  # in one kernel call; Ctrl-C acts between calls
 
 
 class Greedy(GrowingPolicy):
-    """Add the node that leaves the least energy, and repeat (Altarelli et al., 2014)."""
+    """Add the node that leaves the least energy, and repeat (Altarelli et al., 2014).
+
+    Its time grows at least as the square of the number of nodes.
+    """
 
     def next_node(self, risks: IncrementalRisk, candidates: IntArray) -> int:
         process, best, lowest = self.problem.compiled.process, int(candidates[0]), np.inf

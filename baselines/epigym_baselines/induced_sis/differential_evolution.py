@@ -20,6 +20,10 @@ class DifferentialEvolution(StaticPlanner):
     """Search the steady state by SciPy's differential evolution (Storn and Price, 1997).
 
     A member is a direction. It is scaled to spend the whole budget, which Lemma 1 shows is best.
+
+    It returns its best member when the `population` agrees or the `generations` run out. It suits
+    tens of nodes, and is slow on a thousand. In the dynamic mode it plans for `budget / horizon`,
+    and holds that plan.
     """
 
     options: tuple[int, int, int]

@@ -18,6 +18,10 @@ class Pontryagin(Policy[InducedSIS]):
     """The optimal control of NIMFA by a damped forward-backward sweep (He and Van Mieghem, 2020).
 
     It plans from an episode's first observation, and keeps to that plan.
+
+    It integrates by fourth-order Runge-Kutta, and serves the dynamic mode only. `damping` is the
+    largest step toward the next iterate, and is halved when the payoff would fall. It warns if,
+    after `iterations`, the plan's direction is not within `tolerance` of its gradient's.
     """
 
     def __init__(

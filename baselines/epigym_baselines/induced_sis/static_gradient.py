@@ -10,7 +10,13 @@ from epigym_baselines.induced_sis.static import StaticPlanner
 
 
 class StaticGradient(StaticPlanner):
-    """Climb the targets' steady state along its gradient, which comes from the adjoint."""
+    """Climb the targets' steady state along its gradient, which comes from the adjoint.
+
+    It starts from three points. In the dynamic mode it plans for `budget / horizon`, and holds that
+    plan. `damping` is the largest step toward the next iterate, and is halved when the payoff would
+    fall. It warns if, after `iterations`, the plan's direction is not within `tolerance` of its
+    gradient's.
+    """
 
     options: Ascent
 

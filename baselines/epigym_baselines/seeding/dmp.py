@@ -39,6 +39,12 @@ class ForwardBackward(_SeedingPlanner):
 
     `barriers` are the values of ε to sweep over, both as in the paper and with `damping`
     (0 for the paper's iteration alone). With `replan`, it plans again at every step.
+
+    ε is the strength of the barrier that keeps amounts within bounds. Without damping, the
+    iteration falls well short of the paper's Table I on `euroroad` and `power-grid`.
+
+    In continuous time, messages are integrated by the classical Runge-Kutta method, with the step
+    halved until no chance moves by 0.01. Time and memory grow with the highest rate.
     """
 
     def __init__(

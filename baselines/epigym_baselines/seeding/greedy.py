@@ -31,6 +31,9 @@ class Greedy(SamplingPolicy):
     small ones, and up to 4,096 for a single round of seeds with recovery or timed contacts. Each
     step is planned afresh from the nodes then active.
     `seed` selects the samples.
+
+    The worlds follow the true process. With both recovery and timed contacts a seed can do harm, by
+    making a node recover before its contacts, and budget is then left unspent.
     """
 
     def __init__(self, problem: Seeding, *, worlds: int | None = None, seed: int = 0) -> None:

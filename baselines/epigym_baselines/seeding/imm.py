@@ -28,6 +28,10 @@ class IMM(SamplingPolicy):
     On a large network where cascades are large too, the largest sets are thinned, which keeps
     the work in proportion to the network but gives up that guarantee. Each step is planned afresh
     from the nodes then active. `seed` selects the samples.
+
+    The name stands for influence maximisation via martingales, and Chen's correction (2018) is
+    applied. Thinning starts above 2,500 nodes. With both recovery and timed contacts, the sets let
+    a recovered node spread again.
     """
 
     def __init__(self, problem: Seeding, *, epsilon: float = 0.1, seed: int = 0) -> None:

@@ -29,6 +29,10 @@ class LocalSearch(SamplingPolicy):
     `simulations` fresh episodes of each plan decide, and `greedy`'s seeds stand unless another
     plan wins by two standard errors. Each step is planned afresh, together with those to come.
     `seed` selects the samples.
+
+    It samples sets as `imm` does. With several rounds of seeds, its simulation compares plans fixed
+    in advance, so it cannot promise to beat `greedy`, which adapts. The search is much shorter when
+    its plan cannot serve other episodes: after the first step, or with random first cases.
     """
 
     def __init__(

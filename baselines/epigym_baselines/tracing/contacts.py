@@ -21,6 +21,8 @@ class Contacts(Retesting):
 
     A contact counts by its chance of transmission. On a timed network, the contacts are those of
     the `days` steps before the case was found. Spare tests go to people at random.
+
+    It retests sooner if tests would otherwise go unused.
     """
 
     def __init__(self, problem: Tracing, *, days: int = 5, retest: int = 3) -> None:

@@ -17,6 +17,9 @@ class Inference(RankingPolicy[Tracing]):
     score is the days that they are expected to spend infectious and at large, times a power of
     their reach: the susceptible people one and two contacts away.
 
+    Days before the window are folded into a prior for each person, so little is inferred backward
+    where an infection lasts many more steps than that.
+
     Args:
         problem: The task.
         window: The days to reason back over, at most 23. Time grows nearly as its cube.

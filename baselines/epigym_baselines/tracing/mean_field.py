@@ -18,6 +18,16 @@ class MeanField(RankingPolicy[Tracing]):
     `days`, `look_back` and `clears_earlier` are those of `MeanFieldModel`. The risk is multiplied
     by the expected number of susceptible neighbours, each weighted by transmission, to the power
     `exponent`.
+
+    Each day it recomputes everyone's chance of being ill over the last `days` days, as if people
+    were independent. By default that is 4/3 of an infection's mean length, plus `result_delay`. A
+    case is taken to have been infectious for `look_back` days before it was found: by default
+    `symptom_delay`, and at least 2. If the days do not reach back to day 0, they begin with unknown
+    cases spread evenly over everyone: one, plus 0.4 for each case found since. Older infections
+    that were never found are forgotten. Those already caught by a pending test are passed over.
+
+    A negative test is trusted as far as `sensitivity` allows. The code of Baker et al. instead
+    takes that person as susceptible on all earlier days, as `clears_earlier` does.
     """
 
     clears_earlier = False  # for a policy pickled before it had the option

@@ -12,6 +12,8 @@ class Acquaintance(RankingPolicy[Vaccination]):
 
     A node names one of those who could infect it, whatever the weights. Names are drawn until the
     budget is spent on eligible nodes. Nodes that nobody can name come last.
+
+    On a timed network it uses the aggregate.
     """
 
     def prepare(self) -> None:

@@ -13,6 +13,15 @@ class Planned(Planner):
     """Optimise all steps' doses by message passing at the start, and keep to that plan.
 
     The solver starts from a uniform plan, a greedy one, and `restarts` random ones.
+
+    The three `dmp` policies share these options. `solver` is projected "gradient", or the paper's
+    "forward-backward" iteration, and `iterations` limits each of its runs. Forward-backward tries
+    each of `barriers` as ε, the strength of the barrier that keeps doses within bounds, and its
+    damped run keeps the share `damping` of the old plan.
+
+    Message passing allows for `efficacy`, `loss`, `recovery` and `initial_immune`, and is exact
+    where the pairs that ever meet form a tree. On a timed network it knows the whole timetable, and
+    its work follows the number of contacts.
     """
 
     def __init__(
@@ -38,7 +47,11 @@ class Planned(Planner):
 
 
 class NextStep(Planner):
-    """Minimise, by message passing, the infections of the next step alone."""
+    """Minimise, by message passing, the infections of the next step alone.
+
+    When that step threatens nobody, it spreads its doses evenly. The options are those of
+    `dmp-planned`.
+    """
 
     replans = True
     lookahead = 1
@@ -46,7 +59,13 @@ class NextStep(Planner):
 
 
 class Replanning(Planned):
-    """At each step, optimise all remaining steps by message passing and take the first."""
+    """At each step, optimise all remaining steps by message passing and take the first.
+
+    The name is the paper's: this is not a proven optimum. It takes each vaccine already given to
+    have failed with chance 1 − `efficacy`, however much exposure the node has withstood. The
+    options are those of `dmp-planned`; over hundreds of steps, `restarts=0` is several times
+    faster.
+    """
 
     replans = True
     tolerance = 1e-3

@@ -34,6 +34,25 @@ _BELIEVED = ("believed susceptible", "believed infected")
 class Dominators(Policy[Vaccination]):
     """Dose the nodes that cut off the most others in sampled outbreaks (Xie et al., 2023).
 
+    In a sampled outbreak, a node dominates those whom the infection can reach only through it. This
+    doses the node that saves most on average, and repeats. We add three things:
+
+    - Time. Near the horizon, or on a timed network, a node also saves those whom the infection
+      would then reach too late.
+    - Later doses. When more will follow, delaying an infection counts as a partial saving, and a
+      node far from the cases is left for later.
+    - Barriers. When doses are given only once, it also seeks sets of nodes that save much together
+      and little alone. As in the paper, each pick is then offered a replacement.
+
+    It allows for `efficacy`, `loss`, `recovery`, `bounds` and `reporting_delay`, and gives doses
+    that would save nobody to the nodes of highest degree. On a timed network it overlooks whom else
+    a node might infect by falling ill later. Without `belief`, the same observation always gets the
+    same doses.
+
+    By default it samples 128 to 4,096 outbreaks when doses are given once, and otherwise 64 to 512.
+    Each distinct start gets its own plan, so with doses given once and random first cases, lower
+    `samples` to save time. Above 6,000 nodes it may choose a step's doses all at once.
+
     Args:
         problem: The problem to plan for.
         samples: The outbreaks sampled for a decision. By default, as many as fit a fixed amount of

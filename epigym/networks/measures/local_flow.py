@@ -40,6 +40,9 @@ def local_flow_betweenness(
 
     Weights are conductances. A node scores the sum of its edges.
 
+    Each node holds at most degree / (`locality` × total degree) of the mass. The work for a source
+    follows the part of the network that it fills.
+
     Args:
         network: A `Network`, a data set's name, a path or a networkx graph. It must be undirected.
         locality: The share of the network's total degree that the mass fills (the paper's λ), or
