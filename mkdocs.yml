@@ -11,52 +11,52 @@ hooks:
 
 # A pattern takes the pages that match it and are not listed elsewhere.
 nav:
-  - Home: index.md
-  - Tutorials:
+  - Start:
+      - Home: index.md
+      - tutorials/README.md
+      - tutorials/train-an-agent.md
+      - tutorials/plan-from-a-contact-log.md
       - tutorials/*.md
-  - Tasks:
-      - tasks/README.md
-      - tasks/vaccination.md
-      - tasks/seeding.md
-      - tasks/continuous-seeding.md
-      - tasks/tracing.md
-      - tasks/outbreak.md
-      - tasks/distancing.md
-      - tasks/metapopulation.md
-      - tasks/*.md
-      - surveillance.md
-      - told.md
-      - games.md
-      - own-tasks.md
-  - Networks and plans:
-      - networks.md
-      - planning.md
-      - looking-ahead.md
-      - betweenness.md
-      - rendering.md
-  - Learning:
-      - connecting.md
-      - libraries.md
+  - Train an agent:
+      - agents.md
       - value-gnn.md
       - training.md
-      - agents.md
       - study.md
       - ppo-graph.md
-      - outside-models.md
-  - Leaderboards:
+  - Leaderboard:
       - leaderboard.md
       - leaderboards/*.md
-      - optimality.md
+  - Plan:
+      - planning.md
+      - rendering.md
+  - Networks: networks.md
+  - Tasks:
+      - tasks/README.md
+      - tasks/outbreak.md
+      - tasks/vaccination.md
+      - tasks/tracing.md
+      - tasks/distancing.md
+      - tasks/metapopulation.md
+      - tasks/competitive-sis.md
+      - tasks/immunization.md
+      - tasks/seeding.md
+      - tasks/*.md
+      - hidden-information.md
+  - Connect: connecting.md
+  - Extend:
+      - extending.md
+      - contributing.md
   - Reference:
       - api.md
-      - reference/*.md
       - commands.md
+      - reference/environments.md
+      - reference/planners.md
+      - reference/*.md
+  - Appendix:
       - speed.md
+      - appendix/*.md
       - bibliography.md
       - "*.md"
-  - Contributing:
-      - contributing.md
-      - architecture.md
 not_in_nav: /repository/
 
 validation:

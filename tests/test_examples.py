@@ -50,12 +50,29 @@ def test_example(path, capsys, monkeypatch):
     assert re.search(r"\d", printed) and "failed" not in printed
 
 
-@pytest.mark.parametrize("page", cases(PAGES))
-def test_page(page, capsys):
-    text, names = page.read_text(), {"__name__": "page"}
+def run(blocks, page, capsys):
+    names = {"__name__": "page"}
     # A tutorial's Python needs its shell commands, so test_tutorials.py runs both.
-    for block in BLOCK.findall(text) * (page.parent.name != "tutorials"):
+    for block in blocks * (page.parent.name != "tutorials"):
         exec(compile(block, str(page), "exec"), names)
     assert "failed:" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_page(page, capsys):
+    text = page.read_text()
+    run([block for block in BLOCK.findall(text) if not OTHER_LIBRARY.search(block)], page, capsys)
     links = re.findall(r"\]\((?!http)([^)#]+)", BLOCK.sub("", text))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+WITH_LIBRARIES = [
+    page
+    for page in PAGES
+    if page.parent.name != "tutorials" and OTHER_LIBRARY.search(page.read_text())
+]
+
+
+@pytest.mark.parametrize("page", cases(WITH_LIBRARIES))
+def test_page_with_other_libraries(page, capsys):
+    run(BLOCK.findall(page.read_text()), page, capsys)
