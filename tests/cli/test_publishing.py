@@ -97,6 +97,17 @@ def test_a_salted_suite_is_published_a_part_at_a_time(publish, capsys):
     assert "one" not in read_standings()
 
 
+def test_entries_in_other_forms_are_published_apart(run, publish):
+    publish("run", "--salt", "pepper", "--jobs", "1")
+    for policy, form in (("none", ["--salt", "mine"]), ("acquaintance", ["--quick"])):
+        run("bench", "tiny.toml", "--policy", policy, *form, "--out", policy)
+        run("enter", "tiny.toml", "--policy", policy, "--results", policy, "--out", "entries")
+    opening, tables = published_files(Path("entries"), "tiny.toml")["tiny.md"].split("Salt: pepper")
+    assert "| none" not in opening and "acquaintance" not in opening
+    assert "Left out with another salt" in opening and "Left out in the quick form" in opening
+    assert tables.count("## one with") == 3 and "| none | planner |" in tables
+
+
 def test_declarations_cover_the_scenarios_of_every_part(publish):
     second = SCENARIO.format("two", 2).replace("Vaccination", "Tracing")
     suite = (SCENARIO.format("one", 1) + second).replace("greedy", "value-gnn(seed=0)")
