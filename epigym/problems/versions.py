@@ -4,6 +4,7 @@ An argument at its default is left out of a digest, unless stored files already 
 """
 
 import dataclasses
+import itertools
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -95,7 +96,8 @@ def version_on(problem: "Problem", network: "Network", without: Collection[str] 
     settings["network"] = network.digest
     if problem.told is not None:
         settings["told"] = described(problem.told)
-    for name, argument in declared(type(problem)).items():
-        if argument.ordered and isinstance(settings.get(name), Mapping):
-            settings[name] = list(settings[name].items())
+    ordered = [name for name, argument in declared(type(problem)).items() if argument.ordered]
+    for given, name in itertools.product((settings, settings.get("told") or {}), ordered):
+        if isinstance(given.get(name), Mapping):
+            given[name] = list(given[name].items())
     return digest_of(problem.task, settings, network.attributes)

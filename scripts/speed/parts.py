@@ -4,13 +4,27 @@ import argparse
 from collections.abc import Callable
 
 from epigym import EpigymError
-from speed import cold, growth, planners, playing, pool, scale, simulators, tasks, training
+from speed import (
+    cold,
+    growth,
+    outbreak,
+    planners,
+    playing,
+    pool,
+    scale,
+    simulators,
+    tasks,
+    training,
+)
 
 # Each takes whether to be quick.
 PARTS: dict[str, Callable[[bool], None]] = {
     "seir": lambda _: simulators.seir(),
     "si": lambda _: simulators.si(),
     "sis": lambda _: simulators.sis(),
+    "outbreak": lambda _: outbreak.beside_peers(),
+    "outbreak-built-in": lambda _: outbreak.beside_built_in_tasks(),
+    "outbreak-scale": outbreak.scale,
     "tasks": lambda _: tasks.every_task(),
     "steps": lambda _: tasks.beside_the_release(),
     "metapopulation": lambda _: tasks.metapopulation(),

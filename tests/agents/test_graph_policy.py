@@ -16,7 +16,9 @@ from epigym_agents.hybrid.sampling import Ranking
 from epigym_agents.hybrid.scorer import Scorer, graph_of
 from tests.helpers import assert_mean, make
 
-every_task = pytest.mark.parametrize("task", list(TASKS))
+# The graph policy's features are frozen, and written for one disease and one resource.
+SERVED = [task for task in TASKS if task != "Outbreak-v0"]
+every_task = pytest.mark.parametrize("task", SERVED)
 
 
 def random_scorer(features):
@@ -28,7 +30,7 @@ def random_scorer(features):
 
 
 # MCM's order, a feature of competitive SIS, comes from a search that depends on the numbering.
-@pytest.mark.parametrize("task", [task for task in TASKS if task != "CompetitiveSIS-v0"])
+@pytest.mark.parametrize("task", [task for task in SERVED if task != "CompetitiveSIS-v0"])
 def test_scores_follow_a_relabelling(task):
     network, rng = (
         epigym.load_network("geometric", n_nodes=25, mean_degree=6),

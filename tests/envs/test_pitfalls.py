@@ -108,9 +108,13 @@ CHANGES = {
     "efficacy": 0.3,
     "r0_from": "mean-weights",
     "continuous": True,
+    "disease": "sirs",
+    "interventions": {"rest": {"kind": "distance", "lasts": 9}},
+    "observe": "findings",
     "initial_immune": [6, 7, 33],
 }
 NEEDS = {
+    "observe": {"interventions": {"cure": {"kind": "move", "from": "exposed", "to": "recovered"}}},
     "duration": {"model": "sis", "stochastic": True},
     "r0": {"recovery": 0.3},
     "r0_from": {"network": [nx.complete_graph(40), nx.path_graph(40)], "r0": 9, "recovery": 0.9},
@@ -131,11 +135,9 @@ def test_every_argument_changes_the_outcome(task):
         "Tracing-v0": {"budget": 9, "initial_infected": 4},
     }.get(task, {})
     base = {"Seeding-v0": {"budget": 1.5}, "Metapopulation-v0": {"budget": 50.5}}.get(task, base)
-    for name in {field.name for field in dataclasses.fields(problem_type(task))} - {
-        "sampler",
-        "told",
-    }:
-        given = base | NEEDS.get(name, {})
+    names = {field.name for field in dataclasses.fields(problem_type(task))} - {"sampler", "told"}
+    for name in names:
+        given = base | {key: x for key, x in NEEDS.get(name, {}).items() if key in names}
         assert outcome(task, **given | {name: CHANGES[name]}) != outcome(task, **given), name
 
 

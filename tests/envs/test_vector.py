@@ -23,6 +23,7 @@ SHORT = {
     "Immunization-v0": {"stochastic": True},
     "InducedSIS-v0": {"horizon": 0.3, "stochastic": True},
     "Tracing-v0": {"horizon": 6, "initial_infected": 9, "result_delay": 2},
+    "Outbreak-v0": {"horizon": 6, "initial_infected": 9, "observe": "findings"},
 }
 
 

@@ -20,9 +20,11 @@ STORED = Path(__file__).parent.parent / "stored/format-2/pickles"
 def with_arguments(kind, **fields):
     """The class as a later release would have it."""
     added = [(name, object, field) for name, field in fields.items()]
-    return dataclasses.make_dataclass(
+    later = dataclasses.make_dataclass(
         kind.__name__, added, bases=(kind,), frozen=True, kw_only=True, eq=False
     )
+    later.__module__ = kind.__module__
+    return later
 
 
 def gain_argument(monkeypatch, task):

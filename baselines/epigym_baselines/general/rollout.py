@@ -107,7 +107,7 @@ class Rollout(Policy[Problem]):
             self._guide.step = self.step
             advice = [self._guide.act_batch(obs)[0]]
         ranking, budget = self._ranking(obs, random), problem.budgets(obs)[0]
-        budget = budget if problem.is_divisible else np.floor(budget + 1e-9)
+        budget = budget if problem.spends_fractions else np.floor(budget + 1e-9)
         nearby = variations(problem, action, allocation, ranking, budget, random)
         distinct: dict[bytes, FloatArray] = {}
         for option in islice(chain([action], advice, nearby), 3 * self.candidates):
@@ -121,7 +121,7 @@ class Rollout(Policy[Problem]):
         """The eligible units by the guide's score, then by degree, then by lot."""
         problem, units = self.problem, np.flatnonzero(obs["eligible"][0])
         keys: list[FloatArray] = [random.random(len(units))]
-        if not problem.on_edges:
+        if not (problem.on_edges or problem.action_parts):
             keys.append(-problem.network.degrees[units])
         if isinstance(self._guide, RankingPolicy):
             keys.append(-np.ravel(self._guide.scores(obs))[units])

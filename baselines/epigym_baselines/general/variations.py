@@ -25,7 +25,8 @@ def variations(
         yield from _tilted(action, ranking, random)
     request = allocation if problem.is_divisible else np.clip(action, 0, 1)
     givers, takers = ranking[allocation[ranking] > 0][::-1], ranking[allocation[ranking] < 1]
-    room = budget - allocation.sum()
+    spent = allocation * problem.unit_costs if problem.action_parts else allocation
+    room = budget - spent.sum()
     turn = 0
     while True:
         # Two turns in three follow the ranking; the third may find what the ranking misses.

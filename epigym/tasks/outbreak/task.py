@@ -55,13 +55,15 @@ class Outbreak(ContactProblem):
     or each group. A positive entry is a request. The highest are granted first, each at `cost` for
     every person in it, and one that no longer fits the budget is passed over.
 
-    Observations: `eligible` has the action's shape. With "states", there is a field for each state,
-    and `time_in_state` is t / (t + 10). With "findings", there are `symptoms`, `known` (ever a
-    known case), `known_recency`, `positive_recency` and `negative_recency`. A recency is 1 / (1 +
-    steps since), or 0 for never. Each move or test adds `NAME_recency`, each distancing `NAME_left`
-    (the share that remains), and a test that isolates `isolation_left`. With "findings", each move
-    adds `NAME_given`. `time_left` is the share of the horizon that remains. On a timed network,
-    `period_step` is the coming step as a share of the period.
+    Observations: `eligible` has the action's shape. With "states", there is a field for each state
+    (by default `susceptible`, `exposed`, `infected`, `recovered` and `vaccinated`), and
+    `time_in_state` is t / (t + 10). With "findings", there are `symptoms`, `known` (ever a known
+    case), `known_recency`, `positive_recency` and `negative_recency`. A recency is 1 / (1 + steps
+    since), or 0 for never. Each move or test adds its recency, as in `test_recency`; each
+    distancing adds `NAME_left`, the share that remains; and a test that isolates adds
+    `isolation_left`. With "findings", each move adds `NAME_given`. `time_left` is the share of the
+    horizon that remains. On a timed network, `period_step` is the coming step as a share of the
+    period.
 
     Rewards: minus the new infections, as a share of all people; the first step's includes the first
     cases. They reveal true counts. The objective, in the last `info`, is the number of infections,
