@@ -30,3 +30,11 @@ def register_scenarios() -> None:
                     order_enforce=False,
                     disable_env_checker=True,
                 )
+                _keep_apart_from_earlier_version(name)
+
+
+def _keep_apart_from_earlier_version(name: str) -> None:
+    """Otherwise Gymnasium calls -v0 out of date, and takes a name with no version to mean -v1."""
+    spec = gymnasium.registry[name]
+    if with_version(f"epigym/{spec.name}", gymnasium.registry) != name:
+        spec.name, spec.version = name.removeprefix("epigym/"), None

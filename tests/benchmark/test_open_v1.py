@@ -1,5 +1,7 @@
 """The rules of `open-v1`, and its names."""
 
+import warnings
+
 import gymnasium as gym
 import pytest
 
@@ -36,6 +38,15 @@ def test_a_name_without_a_version_means_the_earliest():
     assert find_scenarios("firefighting")[0].name == "firefighting-v1"
     assert find_scenarios("open")[0].name.endswith("-v0")
     assert with_version("a", ["a-v10", "a-v2", "a-b-v0"]) == "a-v2"
+
+
+def test_gymnasium_keeps_the_earlier_version_as_it_was():
+    with warnings.catch_warnings(action="error"):
+        for name in ("epigym/vaccination-villages-v0", "epigym/vaccination-villages-v1"):
+            assert gym.make(name).spec.id == gym.make_vec(name, 2).spec.id == name
+    with pytest.warns(UserWarning, match="latest versioned"):
+        assert gym.make("epigym/vaccination-villages").spec.id.endswith("-v0")
+        assert gym.make("epigym/firefighting").spec.id.endswith("-v1")
 
 
 def test_a_sampled_data_set_needs_its_download():

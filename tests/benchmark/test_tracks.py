@@ -1,6 +1,7 @@
 """Tracks, names, tallies and the quick form, in new results and in those of each release."""
 
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 
 import epigym
 from epigym.benchmark.leaderboard.entry import read_entry
+from epigym.benchmark.leaderboard.verification import verify_entry
+from epigym.benchmark.scenario import suites
 from epigym.tasks.vaccination import Vaccination
 from epigym_agents.training.origin import track_of_record
 from epigym_baselines.general.degree import Degree
@@ -124,3 +127,12 @@ def test_the_quick_form_is_the_first_episodes_ranked_apart():
     assert len(results.by_scenario()) == 2
     with pytest.raises(epigym.EpigymError, match="no quick form"):
         epigym.Scenario("Vaccination").quick()
+
+
+@pytest.mark.parametrize("name", ["learned-seed-0-9a7d3fa8", "ppo-graph-seed-0-15bc5605", "hda"])
+def test_a_released_entry_is_still_verified(name):
+    entry = read_entry(ROOT / f"leaderboard/core-v0/{name}.entry.json")
+    kept = [result for result in entry.results if result.scenario["name"] == "seeding-clusters-v0"]
+    scenarios = suites()["core-v0"]
+    (verdict,) = verify_entry(replace(entry, results=kept), scenarios, episodes=2, slowdown=1e9)
+    assert not verdict.faults
