@@ -7,6 +7,7 @@ from collections.abc import Collection
 from epigym.benchmark.result import Result, group_by_scenario
 from epigym.benchmark.scoring.cells import Leaderboard, interval, percentage, with_interval
 from epigym.benchmark.scoring.headline import BEST_PLANNER, Form, Headline, Line, Row, verdict
+from epigym.benchmark.scoring.methods import TRIVIAL
 from epigym.benchmark.scoring.scores import overall
 
 _COLUMNS = ["method", "track", "ratio", "95% interval", "probability of improvement"]
@@ -104,11 +105,12 @@ def headline_tables(headline: Headline | None) -> list[Leaderboard]:
 def _by_task(headline: Headline) -> Leaderboard:
     cells = []
     for task, rows in headline.by_task.items():
-        planners = [row for row in rows if row.track == "planner" and not row.lacks]
+        whole = [row for row in rows if not row.lacks and row.method not in TRIVIAL]
+        planners = [row for row in whole if row.track == "planner"]
         shown = planners[: 1 + any(r.method == BEST_PLANNER for r in planners)]
         shown += [row for row in rows if row.track != "planner"]
         cells += [[task, *_cells(row)] for row in shown]
-    note = "After the best planner of each scenario comes the best one over all of the task's."
+    note = "A named planner is the best of those that ran on all of its task's scenarios."
     header = ["task", *_COLUMNS, "scenarios"]
     return Leaderboard("Headline by task", header, cells, [note], 3, _LESSER)
 
