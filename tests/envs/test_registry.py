@@ -5,6 +5,7 @@ import pickle
 import warnings
 
 import gymnasium as gym
+import networkx as nx
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -103,6 +104,11 @@ def test_the_importing_id_works(task):
     assert gym.make(f"epigym:epigym/{task}").unwrapped.problem.task == task
 
 
+# This rule refuses the default interventions, which close no group.
+CLOSING = ("Outbreak-v0", "close")
+CLOSURE = {"interventions": {"closure": {"kind": "distance", "groups": "group", "cost": 0.1}}}
+
+
 def policies():
     # The two that search have their own tests, on tasks cut down to size.
     slow = ("exact", "rollout", "hybrid")  # the last is `learned` again
@@ -113,6 +119,9 @@ def policies():
 def test_every_policy_runs_on_awkward_graphs(task, name):
     extra = {"populations": 100} if task == "Metapopulation-v0" else {}
     for graph in awkward_graphs().values():
+        if (task, name) == CLOSING:
+            nx.set_node_attributes(graph, {x: i % 2 for i, x in enumerate(graph)}, "group")
+            extra = CLOSURE
         for budget in (0, 1, 50):
             info = play(make(task, network=graph, budget=budget, **extra), name)[-1][2]
             assert np.isfinite(info["objective"])
@@ -131,5 +140,7 @@ def test_a_batch_gives_the_same_episodes_as_one_at_a_time(task, name):
     # These plan for seconds on the default network, and play a plan alike on any.
     small = {"network": "contacts(n_nodes=14, mean_degree=3, seed=1)"}
     arguments = small if name in ("local-search", "max-sum", "bp", "mcm") else {}
+    if (task, name) == CLOSING:
+        arguments = CLOSURE | {"network": "timed-contacts(n_nodes=60, step_hours=24)", "budget": 3}
     results = epigym.evaluate(task, [name, OneAtATime], episodes=3, **arguments)
     np.testing.assert_array_equal(results[name].objective, results["OneAtATime"].objective)

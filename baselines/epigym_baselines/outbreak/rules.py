@@ -90,7 +90,7 @@ class Degree(Rule):
     Someone who was tested in the last `retest` steps, or has been a case, comes last for a test.
     """
 
-    def __init__(self, problem: Outbreak, *, only: str | None = None, retest: int = 5) -> None:
+    def __init__(self, problem: Outbreak, *, only: str | None = None, retest: int = 3) -> None:
         super().__init__(problem, only, 1, retest)
 
     def priority(self, obs: Observation, ages: FloatArray) -> FloatArray:
@@ -109,7 +109,7 @@ class Ring(Rule):
         *,
         only: str | None = None,
         radius: int = 1,
-        days: int = 5,
+        days: int = 7,
         retest: int = 3,
     ) -> None:
         self.radius = checks.whole("radius", radius, 1, 10)
@@ -133,7 +133,7 @@ class Trace(Rule):
     needs = "a test"
 
     def __init__(
-        self, problem: Outbreak, *, only: str | None = None, days: int = 7, retest: int = 3
+        self, problem: Outbreak, *, only: str | None = None, days: int = 10, retest: int = 3
     ) -> None:
         super().__init__(problem, only, days, retest)
 
@@ -147,12 +147,15 @@ class Trace(Rule):
 
 
 class Close(Rule):
-    """Close a group once it has had `cases` known cases in `days` steps, the worst hit first."""
+    """Close a group once it has had `cases` known cases in `days` steps, the worst hit first.
+
+    With 0, it closes as many groups as the budget allows, whether or not they have had cases.
+    """
 
     needs = "a distance with groups"
 
     def __init__(
-        self, problem: Outbreak, *, only: str | None = None, cases: int = 1, days: int = 7
+        self, problem: Outbreak, *, only: str | None = None, cases: int = 0, days: int = 7
     ) -> None:
         self.cases = checks.whole("cases", cases, 0)
         super().__init__(problem, only, days, 1)
@@ -166,14 +169,14 @@ class Close(Rule):
     def score(
         self, name: str, obs: Observation, ages: FloatArray, priority: FloatArray
     ) -> FloatArray:
-        return _closures(self._parts[name], ages, self.cases, self.days)
+        return _closures(self._parts[name], ages, self._degrees, self.cases, self.days)
 
 
 class Mixture(Trace):
     """Close a group after `cases` cases in `days` steps, and trace and test with the rest.
 
-    Where vaccines or other interventions are declared too, evident cases are tested first. Those
-    interventions then get `share` of what is left, for the people with the most contact.
+    Evident cases are tested next. Any other interventions then get `share` of what is left:
+    vaccines go to the people with the most contact.
     """
 
     needs = "an intervention"
@@ -182,8 +185,8 @@ class Mixture(Trace):
         self,
         problem: Outbreak,
         *,
-        cases: int = 1,
-        share: float = 0.8,
+        cases: int = 0,
+        share: float = 1.0,
         days: int = 7,
         retest: int = 3,
     ) -> None:
@@ -204,7 +207,7 @@ class Mixture(Trace):
     ) -> FloatArray:
         part = self._parts[name]
         if is_closure(part):
-            return _closures(part, ages, self.cases, self.days)
+            return _closures(part, ages, self._degrees, self.cases, self.days)
         return super().score(name, obs, ages, self._degrees if self.protects(part) else priority)
 
     def act(self, obs: Observation) -> FloatArray:
@@ -216,7 +219,11 @@ class Mixture(Trace):
         return action
 
 
-def _closures(part: ActionPart, ages: FloatArray, cases: int, days: int) -> FloatArray:
-    """The groups with enough recent cases, ranked by how many and how recent."""
+def _closures(
+    part: ActionPart, ages: FloatArray, degrees: FloatArray, cases: int, days: int
+) -> FloatArray:
+    """The groups with enough recent cases, ranked by how many and how recent, then by contact."""
     recent = averaged(part, np.maximum(1 - ages / days, 0))
-    return np.where(summed(part, ages < days) >= cases, recent + _SPARE, 0)
+    return np.where(
+        summed(part, ages < days) >= cases, recent + _SPARE * averaged(part, degrees[None]), 0
+    )

@@ -96,6 +96,8 @@ class Outbreak(ContactProblem):
     default_network = "contacts(n_nodes=200, mean_degree=12)"
     saved = outbreak.SAVED
     driver = kernels.driver
+    default_planner = "mixture"
+    strong_planner = "lookahead"
     # The disease settles these two, which are arguments of the other tasks on contacts.
     recovery: ClassVar[None] = None  # type: ignore[misc]
     r0_from: ClassVar[str] = "contacts"  # type: ignore[misc]
