@@ -177,9 +177,11 @@ def scale(quick: bool) -> None:
         "test": {"kind": "test", "isolates": 7},
         "quarantine": {"kind": "distance", "lasts": 7},
     }
+    edges = _RANDOM.integers(n_nodes, size=(10 * n_nodes, 2), dtype=np.int32)
     env = gym.make(
         "epigym/Outbreak-v0",
-        network=f"erdos-renyi(n_nodes={n_nodes}, mean_degree=10, seed=0)",
+        network=epigym.Network(edges, n_nodes=n_nodes),
+        transmission=0.03,
         disease="seair",
         interventions=measures,
         observe="findings",
@@ -190,8 +192,8 @@ def scale(quick: bool) -> None:
     started = time.process_time()
     info = play(env, action)
     seconds = time.process_time() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     print(
-        f"{n_nodes:,} nodes, three interventions, 60 steps: {info['infections']:,.0f} infections "
-        f"in {seconds:.2g} s, with a peak of {peak:.2g} GB"
+        f"{n_nodes:,} nodes, {10 * n_nodes:,} edges, three interventions, 60 steps: "
+        f"{info['infections']:,.0f} infections in {seconds:.2g} s, with a peak of {peak:.2g} GB"
     )
