@@ -160,7 +160,7 @@ def _read_shares(where: str, then: Any, names: tuple[str, ...]) -> tuple[tuple[i
 
 def disease_numbers(where: str, value: Any) -> dict[str, float]:
     """For `numeric_arguments`. `lasts` is the mean, or 0 for a state that time does not end."""
-    disease, numbers = read_disease(where, value), {}
+    disease, numbers = read_disease(where, value), dict[str, float]()
     for state in disease.states:
         own = {
             "lasts": state.lasts.mean if state.lasts else 0.0,
