@@ -302,7 +302,9 @@ class Outbreak(ContactProblem):
                 return "recovered"
             return "vaccinated" if code else "susceptible"
 
-        return {state.name: likeness(code, state) for code, state in enumerate(self.model.states)}
+        # The first state that is like "infected" gets the colour of symptoms.
+        states = sorted(enumerate(self.model.states), key=lambda pair: not pair[1].symptoms)
+        return {state.name: likeness(code, state) for code, state in states}
 
     def picture_title(self, state: State, row: int) -> str:
         infections = state.infections[row]
