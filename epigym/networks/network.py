@@ -203,7 +203,7 @@ class Network:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the nodes, edges and weights, which changes whenever they do."""
+        """A short hash of the labels, the edges and the weights, in single precision."""
         digest = hashlib.sha256(f"{self.directed} {[str(x) for x in self.labels]}".encode())
         digest.update(self.edges.astype("<i4").tobytes())
         digest.update(self.weights.astype("<f4").tobytes())

@@ -4,6 +4,16 @@ On `portland`, the paper's sample of 10,000 people, transmission is 0.036 and th
 the authors' cluster; `current-flow` is estimated from sampled pairs. On `facebook-counties`,
 transmission is 0.0315 and every 100th county starts with cases.
 
+With a budget of 50%, the final sizes on `portland` (± 0.003) and among the counties are:
+
+  uniform        0.775  0.488
+  high-degree    0.771  0.560
+  shortest-path  0.670  0.497
+  current-flow   0.664  0.511
+  local-flow     0.571  0.394
+  low-degree     0.470  0.365
+  gradient       0.450  0.108
+
 The paper calibrates transmission to a final size of 89%. This uses 85%, as the authors did later.
 The paper's equations leave out infection within a population; the authors' code has it, and so does
 Metapopulation-v0.

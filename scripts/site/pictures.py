@@ -29,6 +29,7 @@ class Comparison(NamedTuple):
 
 PICTURES = {
     "outbreak.gif": Comparison("vaccination-villages-v0", ["greedy", "dominators"], [], 50),
+    "outbreak-school.png": Comparison("outbreak-school-v1", ["random", "mixture"], []),
     "vaccination.png": Comparison(
         "Vaccination",
         ["degree", "dominators"],
