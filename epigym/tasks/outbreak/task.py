@@ -308,7 +308,7 @@ class Outbreak(ContactProblem):
 
     def picture_title(self, state: State, row: int) -> str:
         infections = state.infections[row]
-        title = f"{count_of(np.count_nonzero(infections), len(infections))} ever infected"
+        title = f"{count_of((infections > 0).sum(), len(infections))} ever infected"
         return f"{title}; {infections.sum():,.0f} infections" if infections.max() > 1 else title
 
     def known_states(self, state: State, row: int) -> dict[str, Array] | None:
