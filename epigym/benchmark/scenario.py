@@ -19,7 +19,7 @@ from epigym.problems.corrections import as_recorded, outdated_by
 from epigym.problems.problem import Problem
 from epigym.problems.reading import stable_arguments
 from epigym.problems.told import described
-from epigym.problems.versions import identifying_arguments
+from epigym.problems.versions import identifying_arguments, key_orders
 from epigym.support import checks
 from epigym.support.calls import parse_call
 from epigym.support.digests import digest_of, plain
@@ -170,7 +170,7 @@ class Scenario:
         return fixed | {
             **{name: value for name, value in stated.items() if value is not None},
             "name": self.name,
-            "version": digest_of(fixed, network.attributes),
+            "version": digest_of(fixed, network.attributes, *key_orders(problem)),
             "description": self.description,
             "network": network.name,
             "objective": problem.objective,

@@ -82,7 +82,7 @@ class VectorOnePickAtATime(_TaskWrapper):
         affordable = self._left[:, None] > 1e-9
         if self._native.problem.action_parts:
             needed = [needed_to_pick(problem, self._picks) for problem in self._problems()]
-            affordable = self._left[:, None] > np.reshape(needed, (self.num_envs, -1))
+            affordable = self._left[:, None] > np.array(needed).reshape(self.num_envs, -1)
         free = (self._obs["eligible"] > 0) & (self._request == 0) & affordable
         return np.pad(free, [(0, 0), (0, 1)], constant_values=True)
 

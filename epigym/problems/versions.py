@@ -4,7 +4,6 @@ An argument at its default is left out of a digest, unless stored files already 
 """
 
 import dataclasses
-import itertools
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -96,8 +95,11 @@ def version_on(problem: "Problem", network: "Network", without: Collection[str] 
     settings["network"] = network.digest
     if problem.told is not None:
         settings["told"] = described(problem.told)
-    ordered = [name for name, argument in declared(type(problem)).items() if argument.ordered]
-    for given, name in itertools.product((settings, settings.get("told") or {}), ordered):
-        if isinstance(given.get(name), Mapping):
-            given[name] = list(given[name].items())
-    return digest_of(problem.task, settings, network.attributes)
+    return digest_of(problem.task, settings, network.attributes, *key_orders(problem))
+
+
+def key_orders(problem: "Problem") -> list[list[str]]:
+    """The keys of each mapping whose order has a meaning. A digest alone would sort them."""
+    names = [name for name, argument in declared(type(problem)).items() if argument.ordered]
+    values = [x for name in names for x in (getattr(problem, name), (problem.told or {}).get(name))]
+    return [list(value) for value in values if isinstance(value, Mapping)]

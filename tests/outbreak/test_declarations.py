@@ -128,6 +128,8 @@ def test_the_largest_declaration_runs():
 def test_the_order_of_a_declaration_counts_in_its_version():
     turned = dict(reversed(INTERVENTIONS.items()))
     assert problem_with(interventions=turned).version != problem_with().version
+    scenarios = [epigym.Scenario("Outbreak", SCHOOL | x) for x in ({}, {"interventions": turned})]
+    assert scenarios[0].record["version"] != scenarios[1].record["version"]
     assert problem_with(**json.loads(json.dumps({"disease": DISEASE}))).version == (
         pickle.loads(pickle.dumps(problem_with())).version
     )

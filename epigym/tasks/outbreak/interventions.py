@@ -129,7 +129,7 @@ def groups_of(
     where = f"interventions.{given.name}.groups"
     if given.groups not in network.attributes:
         raise EpigymError(f"{where}: {unknown('node attribute', given.groups, network.attributes)}")
-    column = network.attributes[given.groups]
+    column = network.attributes[str(given.groups)]
     values = column.tolist()
     try:
         present = {x for x in set(values) if x is not None and x == x and x != ""}

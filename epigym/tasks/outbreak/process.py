@@ -30,7 +30,7 @@ def symptomatic(disease: Disease) -> int:
 def outbreak_process(problem: "Outbreak") -> Process:
     network, timetable, arcs = problem.network, problem.timetable, problem.static_arcs
     if isinstance(network, TimedNetwork):
-        hazard = np.zeros(0)
+        hazard: FloatArray = np.zeros(0)
         timetable = timetable._replace(hazard=contact_hazards(problem.transmission, network))
     else:
         hazard = arc_hazards(problem.transmission, network)
