@@ -12,7 +12,7 @@ from epigym.engine.surveillance import DiscreteStateProblem
 from epigym.networks.reading.headings import STATES
 from epigym.networks.reading.records import RecordTable, Wanted
 from epigym.networks.timed import TimedNetwork
-from epigym.problems.findings import TakesFindings
+from epigym.problems.findings import DeclaresStates, TakesFindings
 from epigym.problems.problem import Problem
 from epigym.support import checks
 from epigym.support.arrays import Array, Observation
@@ -22,7 +22,7 @@ from epigym.tasks.registry import make_problem, problem_type
 
 def read_state_file(task: type[Problem], path: Path) -> RecordTable:
     """The file's table. This needs no problem, which can be slow to make."""
-    if not issubclass(task, DiscreteStateProblem | TakesFindings):
+    if not issubclass(task, DiscreteStateProblem | DeclaresStates | TakesFindings):
         raise EpigymError(f"--state needs a task with one state for each node, not {task.task}")
     return RecordTable(path)
 
@@ -66,13 +66,28 @@ def known_observation(
     return obs
 
 
+def state_names(problem: Problem) -> tuple[str, ...]:
+    """The states that a file may give."""
+    if not isinstance(problem, DeclaresStates):
+        return problem.node_fields
+    if problem.hides_state:
+        raise EpigymError(
+            f"--state gives each person's true state, and {problem.task} cannot plan from dated "
+            "findings; add --set observe=states, or plan with Tracing"
+        )
+    return problem.state_names
+
+
 def node_states(path: Path, table: RecordTable, problem: Problem) -> Array:
     """Each node's state, by name. A node that is not listed is healthy."""
-    rows = table.records(problem.network, {"state": Wanted(STATES, problem.node_fields)})
+    names = state_names(problem)
+    healthy = names[0] if isinstance(problem, DeclaresStates) else problem.healthy_field
+    spelt = {name.lower(): name for name in names}
+    rows = table.records(problem.network, {"state": Wanted(STATES, tuple(spelt))})
     states: dict[int, str] = {}
     for line, node, written in zip(rows.lines, rows.nodes, rows.values["state"], strict=True):
-        if (state := written.lower()) not in problem.node_fields:
-            valid = ", ".join(problem.node_fields)
+        if (state := written if written in names else spelt.get(written.lower())) is None:
+            valid = ", ".join(names)
             raise EpigymError(
                 f"{path}, line {line}: unknown state {written!r}; {problem.task} has {valid}"
             )
@@ -81,4 +96,4 @@ def node_states(path: Path, table: RecordTable, problem: Problem) -> Array:
             raise EpigymError(
                 f"{path}, line {line}: node {str(label)!r} is both {states[node]} and {state}"
             )
-    return np.array([states.get(i, problem.healthy_field) for i in range(problem.network.n_nodes)])
+    return np.array([states.get(i, healthy) for i in range(problem.network.n_nodes)])

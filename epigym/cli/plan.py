@@ -61,6 +61,8 @@ def plan(
     The column "kind" says what a row is. "decision" answers the present state. "planned" is a later
     step of a policy that plans once. "simulated" is a later step of one episode, chosen by --seed.
 
+    Where there are several interventions, a row names one, and the node or group that gets it.
+
     Given dated test results for Tracing, it lists whom to test next, in order.
     """
     import numpy as np
@@ -115,14 +117,14 @@ def plan(
         env, obs = _at_known_state(env._true_problem, obs, states, step, seed)
         warn_if_saturated(env._true_problem, start=obs)
     reset_policy(player, policy_seed(seed), problem)
-    graph, on_edges = problem.network, problem.on_edges
-    header = ["step", *(["source", "target"] if on_edges else ["node"]), "allocation", "kind"]
+    header = ["step", *_unit_columns(problem), "allocation", "kind"]
     rows: list[list[Any]] = []
     for at, (allocation, later) in enumerate(_allocations(env, player, obs), step):
         for unit in np.flatnonzero(allocation > 1e-6):
-            names = [graph.labels[node] for node in (graph.edges[unit] if on_edges else [unit])]
             amount = float(f"{allocation[unit]:.6g}")
-            rows.append([at, *names, amount, "decision" if at == step else later])
+            rows.append(
+                [at, *_unit_names(problem, unit), amount, "decision" if at == step else later]
+            )
     if out is None:
         print(as_csv([header, *rows]), end="", flush=True)
     else:
@@ -133,6 +135,24 @@ def plan(
         _say(f"{kind} ({count} row{'s' * (count != 1)}): {meaning}")
     if "divisible" in problem.arguments and any(row[-2] < 1 - 1e-5 for row in rows):
         _say("Some allocations are fractions; for whole ones, add --set divisible=false")
+
+
+def _unit_columns(problem: Any) -> list[str]:
+    if problem.action_parts:
+        return ["intervention", "node", "group"]
+    return ["source", "target"] if problem.on_edges else ["node"]
+
+
+def _unit_names(problem: Any, unit: Any) -> list[Any]:
+    """An entry of the action, under `_unit_columns`."""
+    graph = problem.network
+    for name, part in problem.action_parts.items():
+        if part.units.start <= unit < part.units.stop:
+            place = unit - part.units.start
+            return (
+                [name, "", part.groups[place]] if part.groups else [name, graph.labels[place], ""]
+            )
+    return [graph.labels[node] for node in (graph.edges[unit] if problem.on_edges else [unit])]
 
 
 def _from_findings(
@@ -164,10 +184,12 @@ def _say(text: str) -> None:
 
 
 def _say_what_was_drawn(problem: Any, obs: Any) -> None:
+    from epigym.problems.findings import DeclaresStates
+
     initial = problem.initial_infections
     drawn = {"Infected": initial.drawn, "Immune": initial.immune_drawn}
     for who, field in (("Infected", "infected"), ("Immune", "recovered")):
-        if drawn[who] and field in obs:
+        if drawn[who] and field in obs and not isinstance(problem, DeclaresStates):
             known = [str(problem.network.labels[node]) for node in obs[field].nonzero()[0]]
             listed = ", ".join(known[:20]) + ", ..." * (len(known) > 20)
             _say(f"{who} at first, drawn from --seed: {listed or 'none reported'}")
@@ -180,14 +202,14 @@ def _say_what_was_drawn(problem: Any, obs: Any) -> None:
 
 def _at_known_state(problem: Any, first: Any, states: Any, step: int, seed: int) -> tuple[Any, Any]:
     """An environment that is in the file's state, and its observation."""
-    from epigym.cli.known_state import known_observation
+    from epigym.cli.known_state import known_observation, state_names
     from epigym.engine.batch import Engine
     from epigym.envs.single import TaskEnv
 
     known = known_observation(problem.as_told, first, states, step)
     engine = Engine(problem.fully_observed())
     obs = engine.observation(engine.assume(known, [seed]), 0)
-    counts = ", ".join(f"{int(obs[name].sum())} {name}" for name in problem.node_fields)
+    counts = ", ".join(f"{int(obs[name].sum())} {name}" for name in state_names(problem))
     _say(f"Known state at step {step}: {counts}")
     if engine.problem is not problem:
         message = "with --state, the file is taken as true and the simulated future hides no case"

@@ -15,6 +15,15 @@ class Finding(NamedTuple):
     kind: str
 
 
+class DeclaresStates:
+    """A task whose user names its states. Unless it `hides_state`, it shows a field for each."""
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """The healthy state comes first."""
+        raise NotImplementedError
+
+
 class TakesFindings:
     """A task that can be planned from dated findings, in place of each node's state.
 

@@ -38,8 +38,8 @@ class Forecast(Policy[Outbreak]):
         problem: Outbreak,
         *,
         only: str | None = None,
-        depth: int = 25,
-        onward: float = 0.8,
+        depth: int = 12,
+        onward: float = 0.6,
         test_weight: float = 0.8,
         window: int = 10,
     ) -> None:

@@ -9,7 +9,10 @@ from epigym.tasks.outbreak.task import Outbreak
 from epigym_baselines.outbreak.records import steps_since
 
 # The findings. Intervention m's negative result is `NEGATIVE + 2 * m`, and its positive the next.
-UNKNOWN, WELL, ILL, NEGATIVE = range(4)
+UNKNOWN, WELL, ILL, LIKELY_ILL, NEGATIVE = range(5)
+_TESTED_IF_WELL = (
+    0.03  # the chance of a test in a step, relative to someone who has just fallen ill
+)
 _DOUBT = 1e-6  # the likelihood of a finding that the declaration rules out
 
 
@@ -31,7 +34,7 @@ def new_history(problem: Outbreak) -> History:
 def likelihoods(problem: Outbreak) -> FloatArray:
     """The chance of each finding, with a row for each state."""
     showing = np.array([state.symptoms for state in problem.model.states])
-    columns = [np.ones(len(showing)), ~showing, showing]
+    columns = [np.ones(len(showing)), ~showing, showing, np.where(showing, 1, _TESTED_IF_WELL)]
     for given in problem.measures:
         found = np.isin(problem.model.names, given.states or ())
         positive = np.where(found, given.sensitivity, 1 - given.specificity)
@@ -49,12 +52,13 @@ def note(problem: Outbreak, history: History, obs: Observation) -> None:
 
     history.symptoms[:step] |= (obs["known"] == 0) * np.uint8(WELL)
     history.symptoms[step] = WELL + (obs["symptoms"] > 0)
-    # Someone who became a case without a test fell ill in that step.
+    # Someone who became a case without a test fell ill in that step. If they tested positive in
+    # it, they may have been tested because they had.
     when, who = latest("known_recency")
-    fell_ill = obs["known_recency"][who] != obs["positive_recency"][who]
-    for steps, nodes, finding in ((when[fell_ill], who[fell_ill], ILL), (when - 1, who, WELL)):
-        new = (steps >= 0) & (history.symptoms[steps, nodes] == UNKNOWN)
-        history.symptoms[steps[new], nodes[new]] = finding
+    onset = np.where(obs["known_recency"][who] == obs["positive_recency"][who], LIKELY_ILL, ILL)
+    for steps, findings in ((when, onset), (when - 1, np.full(len(who), WELL))):
+        new = (steps >= 0) & (history.symptoms[steps, who] == UNKNOWN)
+        history.symptoms[steps[new], who[new]] = findings[new]
     tests = [(m, given) for m, given in enumerate(problem.measures) if given.kind == "test"]
     for positive, field in enumerate(("negative_recency", "positive_recency") if tests else ()):
         when, who = latest(field)

@@ -1,5 +1,7 @@
 """The rules that a health authority would use."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from epigym.policies.base import Policy
@@ -7,6 +9,7 @@ from epigym.problems.resource import ActionPart
 from epigym.support import checks
 from epigym.support.arrays import FloatArray, Observation
 from epigym.tasks.outbreak.task import Outbreak
+from epigym_baselines.outbreak.belief import from_findings
 from epigym_baselines.outbreak.records import (
     RecentContacts,
     case_ages,
@@ -78,6 +81,12 @@ class Rule(Policy[Outbreak]):
             else:
                 evident = evident * sum(obs[state] for state in part.acts_on.states)
         return averaged(part, priority + evident * (1 + self._degrees))
+
+    def guess(self, obs: Observation, seeds: Sequence[int]) -> Observation:
+        """The hidden states of a batch of one, drawn for each of `rollout`'s futures."""
+        if not self.problem.hides_state:
+            return {}
+        return from_findings(self.problem, {name: x[0] for name, x in obs.items()}, seeds)
 
     def protects(self, part: ActionPart) -> bool:
         """Whether it moves people who are not infected, as a vaccine does."""

@@ -12,6 +12,7 @@ from epigym.dynamics import outbreak
 from epigym.dynamics.outbreak import State
 from epigym.problems import arguments
 from epigym.problems.declarations import Kind, argument, one_of, whole
+from epigym.problems.findings import DeclaresStates
 from epigym.problems.node_sets import node_mask
 from epigym.problems.objective import ObjectiveRange, range_over
 from epigym.problems.pictures import count_of
@@ -45,7 +46,7 @@ _TALLY_LABELS = {
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Outbreak(ContactProblem):
+class Outbreak(ContactProblem, DeclaresStates):
     """Contain a disease that you declare, with interventions that you declare, under one budget.
 
     In a step, interventions take effect, then contacts transmit, then states move on. A pair's
@@ -135,6 +136,10 @@ class Outbreak(ContactProblem):
     def shown(self) -> dict[str, tuple[int, int]]:
         """Each observed field over nodes, with what the kernel shows in it."""
         return fields.shown_fields(self.model, self.measures, self.hides_state)
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self.model.names
 
     def check_combination(self) -> None:
         fields.check_names(self.model, self.measures)
