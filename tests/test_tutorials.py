@@ -66,7 +66,8 @@ CLAIMS = {
         max(mean["dominators"], mean["learned"]) < mean["runs/mine"] < mean["greedy"]
     ),
     "plan-from-a-contact-log": lambda mean: (
-        0.4 < mean["dominators(samples=32)"] / mean["random"] < 0.6
+        mean["forecast"] < mean["mixture"] < min(mean["trace"], mean["close"])
+        and max(mean["trace"], mean["close"]) < 0.75 * mean["none"]
     ),
     "add-a-planner-and-a-task": lambda mean: mean["onward.py:Onward(weight=0)"] == mean["greedy"],
 }
@@ -84,6 +85,7 @@ def test_the_readme_commands(capfd):
         assert Path(made).is_file()
 
 
-def test_the_readme_command_on_the_hospital_log(data, monkeypatch, capfd):
+def test_the_readme_commands_on_real_logs(data, monkeypatch, capfd):
     monkeypatch.setenv("EPIGYM_DATA", str(data))
-    assert "on hospital" in printed_by(readme_commands(downloading=True), capfd)
+    printed = printed_by(readme_commands(downloading=True), capfd)
+    assert "on hospital" in printed and "on primary-school" in printed
