@@ -122,3 +122,16 @@ def test_a_planner_passes_over_an_intervention_that_does_little(policy):
     )
     assert planned["days_closed"].mean() < mixed["days_closed"].mean() / 4
     assert planned["objective"].mean() < mixed["objective"].mean() / 2
+
+
+def test_the_default_planner_serves_a_disease_with_no_interventions():
+    env = make("Outbreak", interventions={}, horizon=3)
+    assert len(play(env, env.unwrapped.problem.default_planner)) == 3
+
+
+@pytest.mark.parametrize("policy", ["mixture", "forecast", "lookahead(futures=2)"])
+def test_networks_may_differ_in_size_and_from_what_is_told(policy):
+    given = {"network": "sample(contacts, n_nodes=[40, 60], mean_degree=8, pool=3)", "budget": 3}
+    given |= {"told": {"transmission": 0.02}, "observe": "findings", "initial_infected": 4}
+    results = epigym.evaluate("Outbreak", ["none", policy], episodes=3, horizon=25, **given)
+    assert results[policy].mean < results["none"].mean

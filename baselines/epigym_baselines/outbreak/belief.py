@@ -74,8 +74,8 @@ class Belief:
             )
         note(problem, self._history, obs)
         steps = slice(self._first, step + 1)
-        history = History(*(x[steps] for x in self._history))
-        messages = Messages(*(x[steps] for x in self._messages))
+        history = History._make(x[steps] for x in self._history)
+        messages = Messages._make(x[steps] for x in self._messages)
         time = int(problem.period_step_of(obs)) - step + self._first
         chances, slopes = np.empty(shape, np.float32), np.empty(shape, np.float32)
         fixed = (self.chain, self.arcs, self._likelihoods, history, messages)
@@ -93,7 +93,7 @@ class Belief:
         stage = np.searchsorted(
             self.chain.state * span + self.chain.age, state * span + age, "right"
         )
-        return (np.arange(1, len(self.chain.state) + 1)[:, None] == stage).astype(np.float32)
+        return np.asarray(np.arange(1, len(self.chain.state) + 1)[:, None] == stage, np.float32)
 
 
 def from_findings(problem: Outbreak, obs: Observation, seeds: Sequence[int]) -> Observation:
@@ -128,7 +128,7 @@ def _backward(
     slopes: FloatArray,
 ) -> None:
     """Set `ahead` to the likelihood of later findings, by step, stage and person."""
-    later, nothing = np.ones(ahead.shape[1:], np.float32), np.zeros(ahead.shape[2], np.float32)
+    later, nothing = np.ones(ahead.shape[1:], np.float32), np.zeros(ahead.shape[-1], np.float32)
     for step in range(len(ahead) - 1, 0, -1):
         _weigh(chain, likelihood, history, step, later)
         step_back(
@@ -137,7 +137,7 @@ def _backward(
         _blame(chain, messages.blame[step - 1], ahead[step - 1])
         _copy(ahead[step - 1], later)
         for measure in range(len(chain.moved_to) - 1, -1, -1):
-            for node in range(later.shape[1]):
+            for node in range(len(nothing)):
                 if history.moves[step - 1, node] >> measure & 1:
                     for stage in range(len(later)):
                         later[stage, node] = later[chain.moved_to[measure, stage], node]
@@ -199,7 +199,7 @@ def _copy(source: FloatArray, target: FloatArray) -> None:
 
 
 @lean_kernel
-def _add_product(out: FloatArray, factor: float, one: FloatArray, other: FloatArray) -> None:
+def _add_product(out: FloatArray, factor: np.float32, one: FloatArray, other: FloatArray) -> None:
     for node in range(len(out)):
         out[node] += factor * one[node] * other[node]
 

@@ -104,7 +104,7 @@ def escape(pressure: float) -> float:
 
 
 @lean_kernel
-def add_scaled(out: FloatArray, factor: float, values: FloatArray) -> None:
+def add_scaled(out: FloatArray, factor: np.float32, values: FloatArray) -> None:
     for node in range(len(out)):
         out[node] += factor * values[node]
 

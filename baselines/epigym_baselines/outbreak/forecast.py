@@ -165,17 +165,17 @@ def _adjoint(
         for stage in range(len(now)):
             if chain.infectious[stage]:
                 add_scaled(infectious[step], chain.infectious[stage], now[stage])
-        for place, stage in enumerate(open_stages):
-            add_scaled(susceptible[step, place], np.float32(1), now[stage])
+        for place, open_stage in enumerate(open_stages):
+            add_scaled(susceptible[step, place], np.float32(1), now[open_stage])
         press(arcs, time + step, infectious[step], kept[step], pressure[step])
         step_forward(chain, now, pressure[step], later)
         now, later = later, now
     later.fill(0)
     for step in range(depth - 1, -1, -1):
         step_back(chain, later, pressure[step], loss, now, slope)
-        for place, stage in enumerate(open_stages):
+        for place, open_stage in enumerate(open_stages):
             for node in range(size):
-                risk[step, node] += susceptible[step, place, node] * slope[stage, node]
+                risk[step, node] += susceptible[step, place, node] * slope[open_stage, node]
         gather(arcs, time + step, risk[step], kept[step], harm[step])
         for stage in range(len(now)):
             if chain.infectious[stage]:

@@ -39,7 +39,7 @@ def likelihoods(problem: Outbreak) -> FloatArray:
         found = np.isin(problem.model.names, given.states or ())
         positive = np.where(found, given.sensitivity, 1 - given.specificity)
         columns += [1 - positive, positive]
-    return np.maximum(np.stack(columns, axis=1), _DOUBT).astype(np.float32)
+    return np.asarray(np.maximum(np.stack(columns, axis=1), _DOUBT), np.float32)
 
 
 def note(problem: Outbreak, history: History, obs: Observation) -> None:

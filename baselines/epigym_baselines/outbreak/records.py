@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from epigym.compiler.jit import kernel
-from epigym.support.arrays import FloatArray, IntArray, Observation
+from epigym.support.arrays import Array, FloatArray, IntArray, Observation
 from epigym.tasks.outbreak.task import Outbreak
 
 
@@ -39,7 +39,7 @@ class RecentContacts:
         self.problem, self.steps = problem, steps
         self._period = getattr(problem.network, "period", 1)
 
-    def exposure(self, obs: Observation, weights: FloatArray) -> FloatArray:
+    def exposure(self, obs: Observation, weights: Array) -> FloatArray:
         """For each person, their contacts' `weights` times the chance of transmission, summed."""
         if self.steps >= self._period:
             return spread(weights, self.problem.shared("mean matrix", self._mean))

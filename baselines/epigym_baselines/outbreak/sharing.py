@@ -6,7 +6,7 @@ import numpy as np
 
 from epigym.problems.resource import ActionPart
 from epigym.support import checks
-from epigym.support.arrays import FloatArray, Observation
+from epigym.support.arrays import Array, FloatArray, Observation
 from epigym.support.errors import EpigymError
 from epigym.tasks.outbreak.task import Outbreak
 
@@ -29,7 +29,7 @@ def usable_parts(
     raise EpigymError(f"this rule needs {needs}, and is given {declared or 'none'}")
 
 
-def summed(part: ActionPart, values: FloatArray) -> FloatArray:
+def summed(part: ActionPart, values: Array) -> FloatArray:
     """For each row and each of the part's entries, the sum of its people's values."""
     if part.groups is None:
         return values

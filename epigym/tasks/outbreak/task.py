@@ -97,7 +97,6 @@ class Outbreak(ContactProblem, DeclaresStates):
     default_network = "contacts(n_nodes=200, mean_degree=12)"
     saved = outbreak.SAVED
     driver = kernels.driver
-    default_planner = "mixture"
     strong_planner = "lookahead"
     # The disease settles these two, which are arguments of the other tasks on contacts.
     recovery: ClassVar[None] = None  # type: ignore[misc]
@@ -140,6 +139,10 @@ class Outbreak(ContactProblem, DeclaresStates):
     @property
     def state_names(self) -> tuple[str, ...]:
         return self.model.names
+
+    @property
+    def default_planner(self) -> str:  # type: ignore[override]
+        return "mixture" if self.measures else "none"
 
     def check_combination(self) -> None:
         fields.check_names(self.model, self.measures)
