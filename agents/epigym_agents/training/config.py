@@ -45,6 +45,14 @@ def _seeds(name: str, seeds: Any) -> tuple[int, ...]:
     return tuple(dict.fromkeys(checks.whole(name, seed) for seed in seeds))
 
 
+def _groups(name: str, groups: Any) -> tuple[tuple[str, ...], ...]:
+    if not isinstance(groups, list | tuple) or not all(
+        isinstance(group, list | tuple) and group for group in groups
+    ):
+        raise EpigymError(f"{name} must be a list of lists of names from vary, not {groups!r}")
+    return tuple(map(tuple, groups))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Config:
     """The options are described in docs/training.md."""
@@ -57,6 +65,7 @@ class Config:
     learning_rate: float = 0.001  # 0 stands for the learner's default
     graphs: int = option(8, checks.whole, 1)
     vary: Mapping[str, Sequence[Any]] = dataclasses.field(default_factory=dict)
+    together: Sequence[Sequence[str]] = option((), _groups)  # lists of `vary` read side by side
     validations: int = option(10, checks.whole, 1)
     validation_episodes: int = option(500, checks.whole, 1)
     device: str = option("cpu", lambda _, name: checked_device(name))
@@ -90,6 +99,10 @@ class Config:
             )
         if self.vary and not self.fits_any_network:
             raise EpigymError(f"vary needs the graph policy, which {self.method} does not use")
+        for group in self.together:
+            lengths = {x: len(self.vary[checks.choice("together", x, self.vary)]) for x in group}
+            if len(set(lengths.values())) > 1:
+                raise EpigymError(f"lists that vary together need one length, not {lengths}")
 
     @classmethod
     def options(cls) -> dict[str, Check]:
@@ -169,6 +182,10 @@ class Config:
 
     def _varied(self, places: tuple[int, ...]) -> Problem:
         """The problem that has the value at each of these places in the lists of `vary`."""
+        by_name = dict(zip(self.vary, places, strict=True))
+        for group in self.together:
+            by_name |= dict.fromkeys(group, by_name[group[0]])
+        places = tuple(by_name.values())
         known: dict[tuple[int, ...], Problem] = vars(self).setdefault("_known", {})
         if places not in known:
             if len(known) >= _MOST_KNOWN:

@@ -15,7 +15,7 @@ from torch.nn import functional
 
 from epigym_agents.value_gnn import network
 from epigym_agents.value_gnn.episodes import Step
-from epigym_agents.value_gnn.guide import Guide, batches, descend, figures, joined
+from epigym_agents.value_gnn.guide import Guide, Practice, batches, joined, practice
 from epigym_agents.value_gnn.inputs import Array, Graph
 from epigym_agents.value_gnn.tensors import random_weights
 
@@ -65,9 +65,7 @@ class CriticGuide(Guide):
         """What is charged to each node for the allocation, in the returns of earlier steps."""
         return torch.zeros_like(costs)
 
-    def improve(
-        self, problem: Any, rng: np.random.Generator, done: float, optimizer: torch.optim.Optimizer
-    ) -> dict[str, Any]:
+    def practise(self, problem: Any, rng: np.random.Generator, done: float) -> Practice:
         # The noise never falls to zero, or the critic would see no gate apart from the actor's.
         noise = self.config.noise * (1 - 0.6 * done)
         graph, steps = self.explore(problem, self.seeds(problem, rng), noise, training_info=True)
@@ -75,18 +73,19 @@ class CriticGuide(Guide):
         costs, lessons = self.lessons(problem, graph, played)
         targets = self._returns(problem, steps, costs, self.carried_back(costs, played), done)
         waits = self.config.start is not None and done < 0.2  # a trained actor, for the new critic
-        losses = []
-        for rows in batches(rng.permutation(len(costs)), graph):
+
+        def losses(rows: Array) -> dict[str, Tensor]:
             batch = played.pick(rows)
             predicted = self.costs(problem, graph, batch, dict(self.critic))
             critic = functional.binary_cross_entropy(predicted.clamp(1e-7, 1 - 1e-7), targets[rows])
+            if waits:
+                return {"critic_loss": critic}
             inputs = dict(self.actor), graph, batch.x, batch.period_step, problem.on_edges
             judged = network.act(self.ops, *inputs)
             actor = self.actor_loss(problem, judged, batch, *(x[rows] for x in lessons))
-            descend(optimizer, critic if waits else critic + actor, self.critic, self.actor)
-            losses.append((critic.item(), actor.item()))
-        critic_loss, actor_loss = np.mean(losses, 0)
-        return figures(steps) | {"critic_loss": critic_loss, "actor_loss": actor_loss}
+            return {"critic_loss": critic, "actor_loss": actor}
+
+        return practice(steps, graph, rng, losses)
 
     def decisions(self, problem: Any, steps: list[Step]) -> Decisions:
         eligible, allocation, state = (
@@ -97,18 +96,22 @@ class CriticGuide(Guide):
         x, period_step = joined(steps, "x"), joined(steps, "period_step")
         return Decisions(x, period_step, eligible, allocation, state, affected)
 
-    def predict(
-        self, problem: Any, graph: Graph, played: Decisions, slopes: bool
-    ) -> tuple[Tensor, Tensor]:
-        """The costs to come and, if asked, how fast their sum falls as each unit gets more."""
+    def predict(self, problem: Any, graph: Graph, played: Decisions) -> Tensor:
+        """The costs to come."""
+        parts = (played.pick(rows) for rows in batches(np.arange(len(played.x)), graph))
+        with torch.no_grad():
+            return torch.cat([self.costs(problem, graph, x, dict(self.critic)) for x in parts])
+
+    def slopes(self, problem: Any, graph: Graph, played: Decisions) -> tuple[Tensor, Tensor]:
+        """The costs to come, and how fast their sum falls as each unit gets more."""
         fixed = {name: weight.detach() for name, weight in self.critic.items()}
         costs, savings = [], []
         for rows in batches(np.arange(len(played.x)), graph):
             batch = played.pick(rows)
-            amounts = batch.allocation.requires_grad_(slopes)
+            amounts = batch.allocation.requires_grad_()
             predicted = self.costs(problem, graph, batch, fixed)
             costs.append(predicted.detach())
-            savings.append(-torch.autograd.grad(predicted.sum(), amounts)[0] if slopes else amounts)
+            savings.append(-torch.autograd.grad(predicted.sum(), amounts)[0])
         return torch.cat(costs), torch.cat(savings)
 
     def _returns(

@@ -28,12 +28,11 @@ class CriticDifference(CriticGuide):
     defaults = Defaults(steps=160_000, envs=4, width=24, rounds=6, noise=0.2, discount=0.8)
     room = 2  # for the charges
     ramp = 0.05
-    price: Tensor
+    _price: Tensor  # of a cure, in the episodes just played
 
     def build(self) -> None:
         inputs = self.layout.plain - len(self.layout.node_fields)
         self.add_critic(inputs, 2, -(-2 * self.config.rounds // 3))
-        self.register_buffer("price", torch.tensor(0.0))
 
     def decisions(self, problem: Any, steps: list[Step]) -> Decisions:
         """The allocation becomes each node's chance of being cured before the next decision."""
@@ -66,18 +65,18 @@ class CriticDifference(CriticGuide):
         """The savings of the probed nodes, as standard scores within each decision."""
         probed = played.eligible & (torch.rand(played.eligible.shape) < _PROBED).to(played.x.device)
         midpoint = played._replace(allocation=torch.where(probed, 0.5, played.allocation))
-        savings = self.predict(problem, graph, midpoint, slopes=True)[1]
+        savings = self.slopes(problem, graph, midpoint)[1]
         marginal = probed * played.allocation * (1 - played.allocation)
         if not marginal.any():
             marginal = probed * played.allocation
-        self.price.lerp_((savings * marginal).sum() / (marginal.sum() + 1e-9), 0.1)
+        self._price = ((savings * marginal).sum() / (marginal.sum() + 1e-9)).clamp(min=0)
         savings = _centred(savings, probed)
         spread = (savings**2).sum(1, keepdim=True) / probed.sum(1, keepdim=True).clamp(min=1)
-        costs = self.predict(problem, graph, played, slopes=False)[0]
+        costs = self.predict(problem, graph, played)
         return costs, (savings / (spread + 1e-12).sqrt(), probed)
 
     def carried_back(self, costs: Tensor, played: Decisions) -> Tensor:
-        return self.price * played.allocation
+        return self._price * played.allocation
 
     def actor_loss(
         self, problem: Any, judged: network.Judgement, batch: Decisions, *lessons: Tensor

@@ -6,12 +6,11 @@ Several tries meet the same outbreak, and each is judged against the others (Koo
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from epigym_agents.value_gnn import network
 from epigym_agents.value_gnn.episodes import Step
-from epigym_agents.value_gnn.guide import Defaults, Guide, batches, descend, figures, joined
+from epigym_agents.value_gnn.guide import Defaults, Guide, Practice, joined, practice
 from epigym_agents.value_gnn.inputs import Array
 
 _TRIES = 4
@@ -20,9 +19,7 @@ _TRIES = 4
 class PolicyGradient(Guide):
     defaults = Defaults(steps=200_000, envs=32, width=16, rounds=3, noise=0.5, discount=1.0)
 
-    def improve(
-        self, problem: Any, rng: np.random.Generator, done: float, optimizer: torch.optim.Optimizer
-    ) -> dict[str, Any]:
+    def practise(self, problem: Any, rng: np.random.Generator, done: float) -> Practice:
         seeds, noise = self.seeds(problem, rng, _TRIES), self.config.noise
         graph, steps = self.explore(problem, seeds, noise, training_info=False)
         x, period_step = joined(steps, "x"), joined(steps, "period_step")
@@ -30,12 +27,14 @@ class PolicyGradient(Guide):
             self.ops.array(joined(steps, name)) for name in ("eligible", "scores", "allocation")
         )
         advantages = self.ops.array(_advantages(steps, len(seeds)))
-        for rows in batches(rng.permutation(len(x)), graph):
+
+        def losses(rows: Array) -> dict[str, Tensor]:
             inputs = dict(self.actor), graph, x[rows], period_step[rows], problem.on_edges
             scores = network.act(self.ops, *inputs).scores / noise
             chance = log_chance(scores, played[rows], eligible[rows], allocation[rows] > 0)
-            descend(optimizer, -(advantages[rows] * chance).mean(), self.actor)
-        return figures(steps)
+            return {"actor_loss": -(advantages[rows] * chance).mean()}
+
+        return practice(steps, graph, rng, losses)
 
 
 def log_chance(scores: Tensor, played: Tensor, eligible: Tensor, granted: Tensor) -> Tensor:

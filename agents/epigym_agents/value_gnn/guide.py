@@ -1,5 +1,7 @@
 """What the three ways of improving the actor share."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -27,6 +29,14 @@ class Defaults(NamedTuple):
     discount: float
 
 
+class Practice(NamedTuple):
+    """What some episodes on one problem teach."""
+
+    steps: int
+    mean_return: float
+    losses: list[Callable[[], dict[str, Tensor]]]  # each works out those of one gradient step
+
+
 class Guide(nn.Module):
     """Holds the actor and whatever helps to train it."""
 
@@ -42,13 +52,8 @@ class Guide(nn.Module):
     def build(self) -> None:
         """Make any weights besides the actor's."""
 
-    def improve(
-        self, problem: Any, rng: np.random.Generator, done: float, optimizer: torch.optim.Optimizer
-    ) -> dict[str, Any]:
-        """Play episodes and learn from them, when the share `done` of the run is over.
-
-        Returns figures to log, among them the `steps` that were played.
-        """
+    def practise(self, problem: Any, rng: np.random.Generator, done: float) -> Practice:
+        """Play episodes, when the share `done` of the run is over."""
         raise NotImplementedError
 
     def seeds(self, problem: Any, rng: np.random.Generator, tries: int = 1) -> list[int]:
@@ -85,14 +90,13 @@ def joined(steps: list[Step], name: str) -> Any:
     return torch.cat(parts) if isinstance(parts[0], Tensor) else np.concatenate(parts)
 
 
-def descend(optimizer: torch.optim.Optimizer, loss: Tensor, *networks: nn.Module) -> None:
-    optimizer.zero_grad()
-    torch.autograd.backward(loss)
-    for part in networks:
-        nn.utils.clip_grad_norm_(part.parameters(), 0.5, foreach=True)
-    optimizer.step()
-
-
-def figures(steps: list[Step]) -> dict[str, Any]:
+def practice(
+    steps: list[Step],
+    graph: Graph,
+    rng: np.random.Generator,
+    losses: Callable[[Array], dict[str, Tensor]],
+) -> Practice:
+    """Deal the decisions into batches. `losses` takes the rows of one batch."""
     rewards = joined(steps, "reward")
-    return {"steps": len(rewards), "return": rewards.sum() / len(steps[0].rows)}
+    dealt = [partial(losses, rows) for rows in batches(rng.permutation(len(rewards)), graph)]
+    return Practice(len(rewards), rewards.sum() / len(steps[0].rows), dealt)

@@ -13,6 +13,7 @@ Array = NDArray[Any]
 Observation = Mapping[str, Array]
 
 _LOOK_AHEAD = (0.5, 0.25, 0.125)  # the weights of the steps that follow the next decision
+_COUNTS = {"budget", "initial_infected", "initial_immune"}
 _KEPT_ENTRIES = 2**24  # of a timed network's steps
 
 
@@ -143,10 +144,13 @@ class Graph:
 
 
 def _numbers(problem: Any) -> dict[str, Any]:
-    """The logarithms of the task's arguments, and of the network's size and density."""
+    """The logarithms of the task's arguments, and of the network's density."""
     graph = Graph.of(problem)
-    numbers = problem.numeric_arguments() | {
-        "network.n_nodes": graph.n_nodes,
+    numbers = problem.numeric_arguments()
+    # As shares, these mean the same on networks far larger than those of training.
+    for name in numbers.keys() & _COUNTS:
+        numbers[name] = 100 * numbers[name] / graph.n_nodes
+    numbers |= {
         "network.degree": graph.degree.mean(),
         "network.strength": graph.mean_strength,
     }

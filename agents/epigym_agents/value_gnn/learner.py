@@ -9,6 +9,7 @@ It has three ways to find a better policy, called guides. Each has a file of its
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,12 +39,16 @@ GUIDES: dict[str, type[Guide]] = {
     "gradient": PolicyGradient,
 }
 _USUAL_NODES = 400
+_MIXED_PROBLEMS = (
+    4  # whose batches are shuffled together, so that none undoes what the others teach
+)
 _GUIDE_FOR = {"contacts": "slope", "state": "difference"}
 _SUIT_ANY_LEARNER = {
     "seeds",
     "steps",
     "device",
     "vary",
+    "together",
     "graphs",
     "validations",
     "validation_episodes",
@@ -107,7 +112,7 @@ class ValueConfig(Config):
 
 
 class ValueLearner(Learner[ValueConfig]):
-    """Each update draws a problem, and hands it to the guide to play and learn from."""
+    """Each update draws problems, lets the guide play them, and descends on the guide's losses."""
 
     config_type = ValueConfig
 
@@ -173,12 +178,26 @@ class ValueLearner(Learner[ValueConfig]):
     def advance(self, steps: int, seed: int, progress: float) -> dict[str, float]:
         config, rng, optimizer = self.config, np.random.default_rng(seed), self.optimizers[0]
         torch.manual_seed(seed)
-        taken, figures = 0, []
+        taken, figures = 0, defaultdict(list)
         while taken < steps:
             done = min(progress + taken / config.steps, 1)
             rate = config.learning_rate * min(1, 0.1 + 50 * done, 2.02 - 2 * done)
             optimizer.param_groups[0]["lr"] = rate
-            figures.append(self.guide.improve(config.draw(rng), rng, done, optimizer))
-            taken += figures[-1]["steps"]
-        means = {f"train/{name}": np.mean([x[name] for x in figures]) for name in figures[0]}
+            count = _MIXED_PROBLEMS if config.vary else 1
+            played = [self.guide.practise(config.draw(rng), rng, done) for _ in range(count)]
+            taken += sum(each.steps for each in played)
+            figures["return"] += [each.mean_return for each in played]
+            batches = [losses for each in played for losses in each.losses]
+            for place in rng.permutation(len(batches)):
+                for name, loss in self._descend(batches[place]()).items():
+                    figures[name].append(loss)
+        means = {f"train/{name}": float(np.mean(values)) for name, values in figures.items()}
         return means | {"train/steps": taken}
+
+    def _descend(self, losses: dict[str, torch.Tensor]) -> dict[str, float]:
+        self.optimizers[0].zero_grad()
+        torch.autograd.backward(list(losses.values()))
+        for part in self.guide.children():
+            torch.nn.utils.clip_grad_norm_(part.parameters(), 0.5, foreach=True)
+        self.optimizers[0].step()
+        return {name: loss.item() for name, loss in losses.items()}

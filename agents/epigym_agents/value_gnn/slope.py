@@ -46,7 +46,7 @@ class CriticSlope(CriticGuide):
     def lessons(
         self, problem: Any, graph: Graph, played: Decisions
     ) -> tuple[Tensor, tuple[Tensor, ...]]:
-        costs, savings = self.predict(problem, graph, played, slopes=True)
+        costs, savings = self.slopes(problem, graph, played)
         weights = savings.clamp(min=0) ** _power(problem) * played.eligible
         return costs, (weights / (weights.sum(1).mean() + 1e-30),)
 
