@@ -31,6 +31,8 @@ NUMPY = network.Operations(
     softplus=lambda x: np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))),
     log=np.log,
     log1p=np.log1p,
+    exp=np.exp,
+    pool=lambda values, indices, size: np.stack([np.bincount(indices, x, size) for x in values]),
 )
 
 
@@ -66,6 +68,9 @@ def policy(problem: Any, tensors: Mapping[str, Any], record: Mapping[str, Any]) 
         trained, given = ("edges", "nodes") if stored["on_edges"] else ("nodes", "edges")
         raise EpigymError(f"this agent was trained to pick {trained}, and cannot pick {given}")
     layout = Layout(**stored["layout"])
+    if list(layout.parts) != list(problem.action_parts):
+        trained, given = (", ".join(names) for names in (layout.parts, problem.action_parts))
+        raise EpigymError(f"this agent was trained to choose among {trained}, not {given}")
     if absent := {*layout.node_fields, *layout.scalar_fields} - set(problem.observation_space()):
         raise EpigymError(f"this agent needs {', '.join(sorted(absent))} in the observation")
     weights = {name: np.asarray(tensor, np.float32) for name, tensor in tensors.items()}

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from epigym import ActsOn
 from epigym_agents.value_gnn import network
 from epigym_agents.value_gnn.episodes import Step
 from epigym_agents.value_gnn.guide import Guide, Practice, batches, joined, practice
@@ -43,7 +44,9 @@ class CriticGuide(Guide):
     ramp = 0.5  # the share of the run over which the discount rises from zero
 
     def add_critic(self, inputs: int, outputs: int, rounds: int) -> None:
-        self.critic = random_weights(inputs, outputs, self.config.width, rounds)
+        self.critic = random_weights(
+            inputs, outputs=outputs, width=self.config.width, rounds=rounds
+        )
         self.register_buffer("largest_cost", torch.tensor(1e-9))
 
     def costs(self, problem: Any, graph: Graph, batch: Decisions, critic: Any) -> Tensor:
@@ -65,10 +68,22 @@ class CriticGuide(Guide):
         """What is charged to each node for the allocation, in the returns of earlier steps."""
         return torch.zeros_like(costs)
 
+    def discount(self, problem: Any) -> float:
+        """An effect that passes is lost in the noise of the far future, so that is discounted."""
+        return 1 if problem.acts_on.lasting else float(self.config.discount)
+
+    def noise(self, done: float) -> float:
+        """It never falls to zero, or the critic would see no gate apart from the actor's."""
+        return float(self.config.noise * (1 - 0.6 * done))
+
     def practise(self, problem: Any, rng: np.random.Generator, done: float) -> Practice:
-        # The noise never falls to zero, or the critic would see no gate apart from the actor's.
-        noise = self.config.noise * (1 - 0.6 * done)
-        graph, steps = self.explore(problem, self.seeds(problem, rng), noise, training_info=True)
+        seeds = self.seeds(problem, rng)
+        graph, steps = self.explore(problem, seeds, self.noise(done), training_info=True)
+        return self.study(problem, graph, steps, rng, done)
+
+    def study(
+        self, problem: Any, graph: Graph, steps: list[Step], rng: np.random.Generator, done: float
+    ) -> Practice:
         played = self.decisions(problem, steps)
         costs, lessons = self.lessons(problem, graph, played)
         targets = self._returns(problem, steps, costs, self.carried_back(costs, played), done)
@@ -91,10 +106,13 @@ class CriticGuide(Guide):
         eligible, allocation, state = (
             self.ops.array(joined(steps, name)) for name in ("eligible", "allocation", "state")
         )
-        columns = [self.layout.state_fields.index(name) for name in problem.acts_on.states]
-        affected = state[..., columns].sum(-1) if columns else torch.ones_like(state[..., 0])
         x, period_step = joined(steps, "x"), joined(steps, "period_step")
+        affected = self.affected(state, problem.acts_on)
         return Decisions(x, period_step, eligible, allocation, state, affected)
+
+    def affected(self, state: Tensor, acts_on: ActsOn) -> Tensor:
+        columns = [self.layout.state_fields.index(name) for name in acts_on.states]
+        return state[..., columns].sum(-1) if columns else torch.ones_like(state[..., 0])
 
     def predict(self, problem: Any, graph: Graph, played: Decisions) -> Tensor:
         """The costs to come."""
@@ -119,11 +137,10 @@ class CriticGuide(Guide):
     ) -> Tensor:
         """Node by node, the λ-returns (Sutton, 1988) that the critic is to predict.
 
-        An effect that passes is lost in the noise of the far future. There the future is
-        discounted, and the critic starts short-sighted.
+        Where the future is discounted, the critic starts short-sighted.
         """
-        final = 1 if problem.acts_on.lasting else self.config.discount
-        discount = 1 if problem.acts_on.lasting else final * min(done / self.ramp, 1)
+        final = self.discount(problem)
+        discount = 1 if final == 1 else final * min(done / self.ramp, 1)
         paid = [self.ops.array(-costs.shape[1] * s.node_rewards).float() for s in steps]
         total = torch.zeros_like(paid[0])
         for step, cost in zip(steps[::-1], paid[::-1], strict=True):

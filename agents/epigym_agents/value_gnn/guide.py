@@ -1,4 +1,4 @@
-"""What the three ways of improving the actor share."""
+"""What the ways of improving the actor share."""
 
 from collections.abc import Callable
 from functools import partial
@@ -63,16 +63,25 @@ class Guide(nn.Module):
         return [seed for seed in outbreaks for _ in range(tries)]
 
     def explore(
-        self, problem: Any, seeds: list[int], noise: float, training_info: bool
+        self,
+        problem: Any,
+        seeds: list[int],
+        noise: float,
+        training_info: bool,
+        nudges: Array | None = None,
     ) -> tuple[Graph, list[Step]]:
-        """Play with Gumbel noise, which draws units by the softmax of scores / `noise`."""
+        """Play with Gumbel noise, which draws units by the softmax of scores / `noise`.
+
+        `nudges` has a row for each episode, and is added to the scores of each intervention.
+        """
         envs = open_envs(problem, len(seeds), training_info)
         graph, actor = Graph.of(envs.unwrapped.problem), dict(self.actor)
 
         def choose(rows: Array, x: Tensor, period_step: Array) -> Array:
             scores = network.act(self.ops, actor, graph, x, period_step, problem.on_edges).scores
             gumbel = -torch.rand(scores.shape).clamp(min=1e-20).log().neg().log()
-            return np.asarray(scores.cpu() + noise * gumbel)
+            nudged = 0 if nudges is None else nudges[rows][:, graph.parts.part_of_entry]
+            return np.asarray(scores.cpu() + noise * gumbel) + nudged
 
         with torch.no_grad():
             return graph, list(play(envs, seeds, self.ops, self.layout, choose))

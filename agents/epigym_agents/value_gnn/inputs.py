@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     scalar_fields: Sequence[str]
     state_fields: Sequence[str]  # the critic's; the actor learns to estimate them
     ranges: Mapping[str, Sequence[float]]
+    parts: Sequence[str] = ()  # the interventions that share the action, if the task has any
 
     @classmethod
     def of(cls, problems: Sequence[Any], obs: Observation, state: Observation) -> Self:
@@ -38,10 +39,14 @@ class Layout(NamedTuple):
             if np.ptp(values) > 1e-6:
                 ranges[name] = [float(values.min()), float(values.max())]
         problem = problems[0]
-        others = {"period_step", "eligible"} if problem.on_edges else {"period_step"}
+        others = (
+            {"period_step", "eligible"}
+            if problem.on_edges or problem.action_parts
+            else {"period_step"}
+        )
         scalars = [name for name in problem.scalar_fields if name not in others]
         nodes = [name for name in obs if name not in {*others, *scalars}]
-        return cls(nodes, scalars, sorted(state), ranges)
+        return cls(nodes, scalars, sorted(state), ranges, list(problem.action_parts))
 
     @property
     def plain(self) -> int:
@@ -51,6 +56,24 @@ class Layout(NamedTuple):
     @property
     def actor_inputs(self) -> int:
         return self.plain + len(WALKS) * len(self.node_fields)
+
+
+class Parts(NamedTuple):
+    """How the entries of an action that several interventions share bear on the nodes."""
+
+    entries: Array  # by node and intervention, the entry that reaches the node
+    reached: Array  # False where none does
+    costs: Array  # by entry
+    part_of_entry: Array
+
+    @classmethod
+    def of(cls, problem: Any) -> Self:
+        parts = problem.action_parts.values()
+        entries = np.stack([x.units.start + x.unit_of_node.clip(0) for x in parts], -1)
+        reached = np.stack([x.unit_of_node >= 0 for x in parts], -1)
+        costs = np.concatenate([x.costs for x in parts]).clip(1e-9).astype(np.float32)
+        owners = np.repeat(np.arange(len(parts)), [len(x.costs) for x in parts])
+        return cls(entries.astype(np.int64), reached, costs, owners)
 
 
 class Graph:
@@ -86,6 +109,10 @@ class Graph:
     def of(cls, problem: Any) -> Self:
         graph: Self = problem.shared(cls, lambda: cls(problem))
         return graph
+
+    @functools.cached_property
+    def parts(self) -> Parts:
+        return Parts.of(self._problem)
 
     def blocks(self, count: int) -> tuple[Array, Array]:
         """The row starts and columns of `count` copies of the network, as one sparse matrix."""

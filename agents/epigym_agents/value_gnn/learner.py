@@ -1,10 +1,11 @@
 """The learner `value`, which trains the agent `value-gnn` from random weights.
 
-It has three ways to find a better policy, called guides. Each has a file of its own:
+It has four ways to find a better policy, called guides. Each has a file of its own:
 
 - `slope`: a critic predicts every node's own future cost, and the actor learns where a unit of the
   resource lowers their sum most. It needs a resource that acts on contacts.
 - `difference`: the same for a resource that changes a node's state, where the slope misleads.
+- `choice`: as `slope`, for several interventions under one budget.
 - `gradient`: a policy gradient, which needs nothing but rewards.
 """
 
@@ -25,6 +26,7 @@ from epigym_agents.training import checkpoints
 from epigym_agents.training.config import Config, option
 from epigym_agents.training.learner import Learner
 from epigym_agents.value_gnn import agent, network
+from epigym_agents.value_gnn.choice import CriticChoice
 from epigym_agents.value_gnn.difference import CriticDifference
 from epigym_agents.value_gnn.episodes import open_envs
 from epigym_agents.value_gnn.gradient import PolicyGradient
@@ -36,6 +38,7 @@ from epigym_agents.value_gnn.tensors import operations, random_weights
 GUIDES: dict[str, type[Guide]] = {
     "slope": CriticSlope,
     "difference": CriticDifference,
+    "choice": CriticChoice,
     "gradient": PolicyGradient,
 }
 _USUAL_NODES = 400
@@ -77,11 +80,11 @@ class ValueConfig(Config):
     def __post_init__(self) -> None:
         problem = self.scenario.problem
         acts_on = problem.acts_on
-        usual = "gradient"
+        usual = "choice" if problem.action_parts else "gradient"
         if acts_on:
             usual = _GUIDE_FOR[checks.choice("acts_on.part", acts_on.part, _GUIDE_FOR)]
         guide = checks.choice("guide", self.guide or usual, GUIDES)
-        if guide != "gradient" and acts_on and (problem.maximize or not problem.has_node_rewards):
+        if guide == usual != "gradient" and (problem.maximize or not problem.has_node_rewards):
             raise EpigymError(f"guide={guide} needs a cost for each node; use guide=gradient")
         if guide not in (usual, "gradient"):
             valid = " or ".join(dict.fromkeys((usual, "gradient")))
@@ -125,8 +128,9 @@ class ValueLearner(Learner[ValueConfig]):
             layout = Layout(**self._record_of(config.start, problems[0])["value_gnn"]["layout"])
         for name in problems[0].acts_on.states if problems[0].acts_on else ():
             checks.choice("acts_on.states", name, layout.state_fields)
-        outputs = network.SCORING + 1 + len(layout.state_fields)
-        shape = {"outputs": outputs, "width": config.width, "rounds": config.rounds}
+        parts = len(layout.parts)
+        outputs = (2 * parts or network.SCORING + 1) + len(layout.state_fields)
+        shape = {"outputs": outputs, "width": config.width, "rounds": config.rounds, "parts": parts}
         self.actor = random_weights(layout.actor_inputs, **shape)
         self.guide = GUIDES[config.guide](config, operations(config.device), layout, self.actor)
         self.module = self.guide.to(config.device)
@@ -149,6 +153,8 @@ class ValueLearner(Learner[ValueConfig]):
         problem = scenario.problem
         if not type(problem).__module__.startswith("epigym."):
             return {}  # no other graph learner knows a user's task
+        if problem.action_parts:
+            return {}
         return {} if problem.acts_on and given.keys() <= _SUIT_ANY_LEARNER else None
 
     @classmethod

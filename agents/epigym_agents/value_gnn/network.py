@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 WALKS = (1, 2, 4, 8)  # the lengths of the random walks over which the actor averages its inputs
 EDGE_TERMS = 4  # the products of its two ends that an edge's score adds up
 SCORING = 2 * EDGE_TERMS  # the actor's outputs that give scores; the rest estimate the state
+_OFFSET_SCALE = 8  # offsets get few gradient steps, and so take long ones
 
 Weights = Mapping[str, Any]
 
@@ -25,14 +26,19 @@ class Operations(NamedTuple):
     softplus: Callable[[Any], Any]
     log: Callable[[Any], Any]
     log1p: Callable[[Any], Any]
+    exp: Callable[[Any], Any]
+    pool: Callable[[Any, Any, int], Any]  # sums each row's values at these indices, into so many
 
 
-def shapes(inputs: int, outputs: int, width: int, rounds: int) -> dict[str, tuple[int, int]]:
+def shapes(
+    inputs: int, outputs: int, width: int, rounds: int, parts: int = 0
+) -> dict[str, tuple[int, int]]:
     """The shape of each weight. A name that ends in `_bias` is a row to add."""
     layers = {"embed": (inputs, width), "mix": (width, width), "head": (width, outputs)}
     for k in range(rounds):
         layers |= {f"{name}{k}": (width, width) for name in ("neighbours", "everyone", "update")}
     biased = ("embed", "mix", "head", *(f"everyone{k}" for k in range(rounds)))
+    layers |= {"offsets": (1, parts)} if parts else {}
     return layers | {f"{name}_bias": (1, layers[name][1]) for name in biased}
 
 
@@ -115,6 +121,8 @@ def act(
     """The actor. `x` comes from `with_surroundings`."""
     coming, mean = contacts_of(ops, graph, period_step)
     outputs = forward(ops, weights, matrices_of(ops, graph, len(x), coming, mean), x)
+    if "offsets" in weights:
+        return _choose(ops, weights["offsets"], graph.parts, outputs)
     estimates = outputs[..., SCORING:]
     if not on_edges:
         worth = outputs[..., 0] / 2
@@ -126,6 +134,19 @@ def act(
     back = (other[..., :EDGE_TERMS] * one[..., EDGE_TERMS:]).sum(-1)
     worth = ops.log(coming[0] * there + coming[1] * back + 1e-20)
     return Judgement(worth, worth, estimates)
+
+
+def _choose(ops: Operations, offsets: Any, parts: Any, outputs: Any) -> Judgement:
+    """Score each entry of the action by what it saves over what it costs.
+
+    `worth` and the first estimates have a column for each intervention.
+    """
+    count = offsets.shape[1]
+    worth, estimates = outputs[..., :count] / 2, outputs[..., count:]
+    savings = worth - ops.softplus(-estimates[..., :count]) + _OFFSET_SCALE * offsets
+    savings = ops.exp(savings.clip(-60, 60)) * ops.array(parts.reached)
+    totals = ops.pool(savings.reshape(len(outputs), -1), parts.entries.ravel(), len(parts.costs))
+    return Judgement(ops.log(totals + 1e-30) - ops.log(ops.array(parts.costs)), worth, estimates)
 
 
 def _spread(ops: Operations, matrices: Sequence[Any], sent: Any) -> Any:

@@ -53,17 +53,21 @@ class CriticSlope(CriticGuide):
     def actor_loss(
         self, problem: Any, judged: network.Judgement, batch: Decisions, *lessons: Tensor
     ) -> Tensor:
-        """Least when worth is the logarithm of the saving, and the estimates are true chances.
-
-        Estimating the hidden state teaches the actor far more from each step than savings alone.
-        """
+        """Least when worth is the logarithm of the saving."""
         able = batch.eligible if problem.on_edges else batch.eligible & (batch.affected > 0)
         shares = (_power(problem) * judged.worth).masked_fill(~able, -1e9).log_softmax(1)
-        mistakes = functional.binary_cross_entropy_with_logits
-        estimates = mistakes(judged.estimates[..., 0], batch.affected)
-        estimates = estimates + mistakes(judged.estimates[..., 1:], batch.state)
-        loss: Tensor = _ESTIMATING * estimates - (lessons[0] * shares).sum(1).mean()
-        return loss
+        return estimating_loss(judged, batch) - (lessons[0] * shares).sum(1).mean()
+
+
+def estimating_loss(judged: network.Judgement, batch: Decisions) -> Tensor:
+    """Least when the actor's estimates are true chances.
+
+    Estimating the hidden state teaches the actor far more from each step than savings alone.
+    """
+    affected = batch.affected.reshape(*batch.state.shape[:2], -1)
+    reached, hidden = judged.estimates.tensor_split([affected.shape[-1]], -1)
+    mistakes = functional.binary_cross_entropy_with_logits
+    return _ESTIMATING * (mistakes(reached, affected) + mistakes(hidden, batch.state))
 
 
 def _power(problem: Any) -> int:

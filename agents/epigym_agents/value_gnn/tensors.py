@@ -11,12 +11,12 @@ from epigym_agents.value_gnn import network
 from epigym_agents.value_gnn.inputs import Graph
 
 
-def random_weights(inputs: int, outputs: int, width: int, rounds: int) -> nn.ParameterDict:
+def random_weights(inputs: int, **shape: int) -> nn.ParameterDict:
     """Uniform, within one over the root of a layer's inputs, as in `torch.nn.Linear`."""
-    shapes, weights = network.shapes(inputs, outputs, width, rounds), nn.ParameterDict()
-    for name, shape in shapes.items():
-        bound = shapes[name.removesuffix("_bias")][0] ** -0.5
-        weights[name] = nn.Parameter(torch.empty(shape).uniform_(-bound, bound))
+    shapes, weights = network.shapes(inputs, **shape), nn.ParameterDict()
+    for name, size in shapes.items():
+        bound = 0 if name == "offsets" else shapes[name.removesuffix("_bias")][0] ** -0.5
+        weights[name] = nn.Parameter(torch.empty(size).uniform_(-bound, bound))
     return weights
 
 
@@ -30,6 +30,10 @@ def operations(device: str) -> network.Operations:
         softplus=functional.softplus,
         log=torch.log,
         log1p=torch.log1p,
+        exp=torch.exp,
+        pool=lambda values, indices, size: values.new_zeros(len(values), size).index_add(
+            1, torch.from_numpy(indices).to(device), values
+        ),
     )
 
 
