@@ -54,9 +54,8 @@ class ValueAgent(RankingPolicy[Any]):
             x = graph.inputs(layout, self._fixed, block)
             x = network.with_surroundings(NUMPY, graph, x, len(layout.node_fields))
             steps = graph.period_steps(block)
-            blocks.append(
-                network.act(NUMPY, self.weights, graph, x, steps, self.problem.on_edges).scores
-            )
+            on_edges = self.problem.on_edges
+            blocks.append(network.scores(NUMPY, self.weights, graph, x, steps, on_edges))
         return np.concatenate(blocks)
 
 

@@ -5,13 +5,11 @@ learns what each intervention would save at each node. A group's saving is the s
 and entries are ranked by their saving over their cost.
 
 Slopes misjudge one intervention against another: they count a contact within a closed group twice,
-and miss what a test reveals. So each intervention's scores have an offset, which is learned from
-returns. Each outbreak is played twice, with the offsets nudged in opposite directions.
+and miss what a test reveals. So each intervention's scores get an offset, learned from returns.
 """
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -19,16 +17,17 @@ from torch.nn import functional
 from epigym_agents.value_gnn import network
 from epigym_agents.value_gnn.critic import CriticGuide, Decisions
 from epigym_agents.value_gnn.episodes import Step
-from epigym_agents.value_gnn.guide import Defaults, Practice, joined
+from epigym_agents.value_gnn.guide import Defaults, joined
 from epigym_agents.value_gnn.inputs import Graph
 from epigym_agents.value_gnn.slope import estimating_loss
 
-_NUDGE = 0.5  # the spread of the nudges to the offsets
 _LEVEL = 0.3  # the weight, in the actor's loss, of how much each intervention saves in all
 
 
 class CriticChoice(CriticGuide):
-    defaults = Defaults(steps=150_000, envs=8, width=24, rounds=6, noise=0.2, discount=0.95)
+    defaults = Defaults(
+        steps=150_000, envs=8, width=24, rounds=6, noise=0.2, discount=0.95, nudge=0.5
+    )
     ramp = 0.2
 
     def build(self) -> None:
@@ -42,18 +41,6 @@ class CriticChoice(CriticGuide):
 
     def discount(self, problem: Any) -> float:
         return float(self.config.discount)
-
-    def practise(self, problem: Any, rng: np.random.Generator, done: float) -> Practice:
-        seeds = self.seeds(problem, rng, tries=2)
-        nudges = rng.normal(0, _NUDGE, (len(seeds) // 2, 1, len(problem.action_parts)))
-        nudges = (nudges * [[1], [-1]]).reshape(len(seeds), -1).astype(np.float32)
-        graph, steps = self.explore(problem, seeds, self.noise(done), True, nudges)
-        returns = np.bincount(joined(steps, "rows"), joined(steps, "reward"))
-        rise = self.ops.array((returns @ nudges / (np.abs(returns).sum() + 1e-9)).astype("f"))
-        practice = self.study(problem, graph, steps, rng, done)
-        if done > self.ramp:  # before that, the savings themselves are still far off
-            practice.losses.append(lambda: {"offset_loss": -(rise * self.actor["offsets"]).sum()})
-        return practice
 
     def decisions(self, problem: Any, steps: list[Step]) -> Decisions:
         """With an entry for each node and intervention, in place of the action's entries."""

@@ -20,6 +20,8 @@ from epigym_agents.value_gnn.guide import Guide, Practice, batches, joined, prac
 from epigym_agents.value_gnn.inputs import Array, Graph
 from epigym_agents.value_gnn.tensors import random_weights
 
+_SETTLING = 0.08  # the share of a run in which the scores are too wild to be worth correcting
+
 
 class Decisions(NamedTuple):
     """A row for each decision of each episode."""
@@ -72,14 +74,25 @@ class CriticGuide(Guide):
         """An effect that passes is lost in the noise of the far future, so that is discounted."""
         return 1 if problem.acts_on.lasting else float(self.config.discount)
 
-    def noise(self, done: float) -> float:
-        """It never falls to zero, or the critic would see no gate apart from the actor's."""
-        return float(self.config.noise * (1 - 0.6 * done))
-
     def practise(self, problem: Any, rng: np.random.Generator, done: float) -> Practice:
-        seeds = self.seeds(problem, rng)
-        graph, steps = self.explore(problem, seeds, self.noise(done), training_info=True)
-        return self.study(problem, graph, steps, rng, done)
+        """With a `nudge`, each outbreak is played twice, with the correction moved opposite ways.
+
+        Their returns show which way is better, as in evolution strategies (Salimans et al., 2017).
+        """
+        # The noise never falls to zero, or the critic would see no gate apart from the actor's.
+        noise, nudge = self.config.noise * (1 - 0.6 * done), self.config.nudge
+        if not nudge or done < _SETTLING:
+            graph, steps = self.explore(problem, self.seeds(problem, rng), noise, True)
+            return self.study(problem, graph, steps, rng, done)
+        seeds = self.seeds(problem, rng, tries=2)
+        drawn = rng.normal(0, nudge, (len(seeds) // 2, 1, self.layout.correction))
+        nudges = (drawn * [[1], [-1]]).reshape(len(seeds), -1).astype(np.float32)
+        graph, steps = self.explore(problem, seeds, noise, True, nudges)
+        returns = np.bincount(joined(steps, "rows"), joined(steps, "reward"))
+        rise = self.ops.array((returns @ nudges / (np.abs(returns).sum() + 1e-9)).astype("f"))
+        found = self.study(problem, graph, steps, rng, done)
+        found.losses.append(lambda: {"correction_loss": -(rise * self.actor["correction"]).sum()})
+        return found
 
     def study(
         self, problem: Any, graph: Graph, steps: list[Step], rng: np.random.Generator, done: float

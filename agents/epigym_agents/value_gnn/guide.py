@@ -27,6 +27,7 @@ class Defaults(NamedTuple):
     rounds: int
     noise: float
     discount: float
+    nudge: float = 0
 
 
 class Practice(NamedTuple):
@@ -72,16 +73,18 @@ class Guide(nn.Module):
     ) -> tuple[Graph, list[Step]]:
         """Play with Gumbel noise, which draws units by the softmax of scores / `noise`.
 
-        `nudges` has a row for each episode, and is added to the scores of each intervention.
+        `nudges` has a row for each episode, and is added to the correction of the scores.
         """
         envs = open_envs(problem, len(seeds), training_info)
         graph, actor = Graph.of(envs.unwrapped.problem), dict(self.actor)
 
         def choose(rows: Array, x: Tensor, period_step: Array) -> Array:
-            scores = network.act(self.ops, actor, graph, x, period_step, problem.on_edges).scores
+            nudged = 0 if nudges is None else self.ops.array(nudges[rows])
+            scores = network.scores(
+                self.ops, actor, graph, x, period_step, problem.on_edges, nudged
+            )
             gumbel = -torch.rand(scores.shape).clamp(min=1e-20).log().neg().log()
-            nudged = 0 if nudges is None else nudges[rows][:, graph.parts.part_of_entry]
-            return np.asarray(scores.cpu() + noise * gumbel) + nudged
+            return np.asarray(scores.cpu() + noise * gumbel)
 
         with torch.no_grad():
             return graph, list(play(envs, seeds, self.ops, self.layout, choose))

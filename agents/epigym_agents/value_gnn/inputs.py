@@ -57,6 +57,11 @@ class Layout(NamedTuple):
     def actor_inputs(self) -> int:
         return self.plain + len(WALKS) * len(self.node_fields)
 
+    @property
+    def correction(self) -> int:
+        """How many terms the correction of the scores has."""
+        return len(self.parts) or 2 + len(WALKS) * len(self.node_fields)
+
 
 class Parts(NamedTuple):
     """How the entries of an action that several interventions share bear on the nodes."""
@@ -111,8 +116,9 @@ class Graph:
         return graph
 
     @functools.cached_property
-    def parts(self) -> Parts:
-        return Parts.of(self._problem)
+    def parts(self) -> Any:
+        """`Parts`, or None where the task has one resource."""
+        return Parts.of(self._problem) if self._problem.action_parts else None
 
     def blocks(self, count: int) -> tuple[Array, Array]:
         """The row starts and columns of `count` copies of the network, as one sparse matrix."""
@@ -121,13 +127,13 @@ class Graph:
         return starts, (self._sources + self.n_nodes * copies).ravel()
 
     def fixed_inputs(self, layout: Layout) -> Array:
-        """Each node's degree and sum of chances, and the arguments."""
+        """The arguments, and each node's degree and sum of chances."""
         numbers, columns = _numbers(self._problem), []
         for name, (low, high) in layout.ranges.items():
             middle = (low + high) / 2
             value = (np.clip(numbers.get(name, middle), low, high) - middle) / max(high - low, 2)
             columns.append(np.broadcast_to(value, self.n_nodes))
-        return np.column_stack([self._structure, *columns]).astype(np.float32)
+        return np.column_stack([*columns, self._structure]).astype(np.float32)
 
     def inputs(self, layout: Layout, fixed: Array, obs: Observation) -> Array:
         fields = [*layout.node_fields, *layout.scalar_fields]

@@ -72,6 +72,7 @@ class ValueConfig(Config):
     noise: float = option(_BY_GUIDE, checks.positive)
     trace: float = option(0.5, checks.probability)
     discount: float = option(_BY_GUIDE, checks.probability)
+    nudge: float = option(_BY_GUIDE, checks.number)
     validation_episodes: int = 256
 
     draws_afresh = True
@@ -108,7 +109,7 @@ class ValueConfig(Config):
     def unused(self) -> dict[str, str]:
         unused = super().unused()
         if self.guide == "gradient":
-            unused |= dict.fromkeys(("trace", "discount"), "with guide=gradient")
+            unused |= dict.fromkeys(("trace", "discount", "nudge"), "with guide=gradient")
         elif (acts_on := self.scenario.problem.acts_on) and acts_on.lasting:
             unused["discount"] = "where the resource's effect lasts"
         return unused
@@ -130,7 +131,9 @@ class ValueLearner(Learner[ValueConfig]):
             checks.choice("acts_on.states", name, layout.state_fields)
         parts = len(layout.parts)
         outputs = (2 * parts or network.SCORING + 1) + len(layout.state_fields)
-        shape = {"outputs": outputs, "width": config.width, "rounds": config.rounds, "parts": parts}
+        shape = {"outputs": outputs, "width": config.width, "rounds": config.rounds}
+        if config.nudge and config.guide != "gradient":
+            shape["correction"] = layout.correction
         self.actor = random_weights(layout.actor_inputs, **shape)
         self.guide = GUIDES[config.guide](config, operations(config.device), layout, self.actor)
         self.module = self.guide.to(config.device)
@@ -143,7 +146,7 @@ class ValueLearner(Learner[ValueConfig]):
     @classmethod
     def recommended(cls, scenario: Scenario, given: Mapping[str, Any]) -> dict[str, Any] | None:
         """It is the default, unless the user's options or `start` are another learner's."""
-        if "method" in given or given.keys() & {"guide", "noise", "trace", "discount"}:
+        if "method" in given or given.keys() & {"guide", "noise", "trace", "discount", "nudge"}:
             return {}
         if (start := given.get("start")) is not None:
             ours = start not in ("learned", "hybrid") and "value_gnn" in cls._record_of(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 WALKS = (1, 2, 4, 8)  # the lengths of the random walks over which the actor averages its inputs
 EDGE_TERMS = 4  # the products of its two ends that an edge's score adds up
 SCORING = 2 * EDGE_TERMS  # the actor's outputs that give scores; the rest estimate the state
-_OFFSET_SCALE = 8  # offsets get few gradient steps, and so take long ones
+_CORRECTION_SCALE = 8  # the correction gets few gradient steps, and so takes long ones
 
 Weights = Mapping[str, Any]
 
@@ -31,14 +31,14 @@ class Operations(NamedTuple):
 
 
 def shapes(
-    inputs: int, outputs: int, width: int, rounds: int, parts: int = 0
+    inputs: int, outputs: int, width: int, rounds: int, correction: int = 0
 ) -> dict[str, tuple[int, int]]:
     """The shape of each weight. A name that ends in `_bias` is a row to add."""
     layers = {"embed": (inputs, width), "mix": (width, width), "head": (width, outputs)}
     for k in range(rounds):
         layers |= {f"{name}{k}": (width, width) for name in ("neighbours", "everyone", "update")}
     biased = ("embed", "mix", "head", *(f"everyone{k}" for k in range(rounds)))
-    layers |= {"offsets": (1, parts)} if parts else {}
+    layers |= {"correction": (1, correction)} if correction else {}
     return layers | {f"{name}_bias": (1, layers[name][1]) for name in biased}
 
 
@@ -121,8 +121,8 @@ def act(
     """The actor. `x` comes from `with_surroundings`."""
     coming, mean = contacts_of(ops, graph, period_step)
     outputs = forward(ops, weights, matrices_of(ops, graph, len(x), coming, mean), x)
-    if "offsets" in weights:
-        return _choose(ops, weights["offsets"], graph.parts, outputs)
+    if graph.parts:
+        return _choose(ops, graph.parts, outputs)
     estimates = outputs[..., SCORING:]
     if not on_edges:
         worth = outputs[..., 0] / 2
@@ -136,14 +136,38 @@ def act(
     return Judgement(worth, worth, estimates)
 
 
-def _choose(ops: Operations, offsets: Any, parts: Any, outputs: Any) -> Judgement:
+def scores(
+    ops: Operations,
+    weights: Weights,
+    graph: Any,
+    x: Any,
+    period_step: Any,
+    on_edges: bool,
+    nudges: Any = 0,
+) -> Any:
+    """The actor's scores with their correction, to which `nudges` adds a row for each episode.
+
+    The correction is an offset for each intervention or, where there is one resource, a linear
+    function of a node's last inputs: its degree, its sum of chances and its surroundings.
+    """
+    plain = act(ops, weights, graph, x, period_step, on_edges).scores
+    if "correction" not in weights:
+        return plain
+    terms = _CORRECTION_SCALE * weights["correction"] + nudges
+    if graph.parts:
+        return plain + terms[:, ops.array(graph.parts.part_of_entry)]
+    by_node = (x[..., -terms.shape[1] :] @ terms[..., None])[..., 0]
+    return plain + (by_node[:, ops.array(graph.ends)].mean(1) if on_edges else by_node)
+
+
+def _choose(ops: Operations, parts: Any, outputs: Any) -> Judgement:
     """Score each entry of the action by what it saves over what it costs.
 
     `worth` and the first estimates have a column for each intervention.
     """
-    count = offsets.shape[1]
+    count = parts.entries.shape[1]
     worth, estimates = outputs[..., :count] / 2, outputs[..., count:]
-    savings = worth - ops.softplus(-estimates[..., :count]) + _OFFSET_SCALE * offsets
+    savings = worth - ops.softplus(-estimates[..., :count])
     savings = ops.exp(savings.clip(-60, 60)) * ops.array(parts.reached)
     totals = ops.pool(savings.reshape(len(outputs), -1), parts.entries.ravel(), len(parts.costs))
     return Judgement(ops.log(totals + 1e-30) - ops.log(ops.array(parts.costs)), worth, estimates)

@@ -15,7 +15,7 @@ def random_weights(inputs: int, **shape: int) -> nn.ParameterDict:
     """Uniform, within one over the root of a layer's inputs, as in `torch.nn.Linear`."""
     shapes, weights = network.shapes(inputs, **shape), nn.ParameterDict()
     for name, size in shapes.items():
-        bound = 0 if name == "offsets" else shapes[name.removesuffix("_bias")][0] ** -0.5
+        bound = 0 if name == "correction" else shapes[name.removesuffix("_bias")][0] ** -0.5
         weights[name] = nn.Parameter(torch.empty(size).uniform_(-bound, bound))
     return weights
 
