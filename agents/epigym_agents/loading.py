@@ -58,9 +58,27 @@ def value_gnn(problem: Problem, *, seed: int | None = None) -> Policy[Problem]:
     return load_policy(problem, value_gnn_path(problem, seed))
 
 
-def value_gnn_path(problem: Problem, seed: int | None = None) -> Path:
+def policy_gradient(problem: Problem, *, seed: int | None = None) -> Policy[Problem]:
+    """The policy `policy-gradient`: a network like `value-gnn`'s, trained by REINFORCE alone."""
+    return load_policy(problem, value_gnn_path(problem, seed, SHIPPED / "policy-gradient"))
+
+
+def value_gnn_path(
+    problem: Problem, seed: int | None = None, folder: Path = SHIPPED / "value-gnn"
+) -> Path:
+    """Where interventions are declared, each shipped agent serves one list of them."""
     name = problem.task.rpartition("-v")[0].lower() + "-edges" * problem.on_edges
-    return _of_seed(SHIPPED / "value-gnn", name, seed, problem)
+    if not problem.action_parts:
+        return _of_seed(folder, name, seed, problem)
+    for path in sorted(folder.glob(f"{name}-*-seed-0.safetensors")):
+        layout = checkpoints.load_arrays(path)[1]["value_gnn"]["layout"]
+        observed = set(layout["node_fields"]) <= set(problem.observation_space())
+        if observed and layout["parts"] == list(problem.action_parts):
+            return _of_seed(folder, path.stem.removesuffix("-seed-0"), seed, problem)
+    raise EpigymError(
+        f"no {folder.name} agent is shipped for these interventions and observations; "
+        "train one with `epigym train`, and give its folder as the policy"
+    )
 
 
 def learned_path(problem: Problem, seed: int | None) -> Path:

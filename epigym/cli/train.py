@@ -34,7 +34,7 @@ def train(
     ] = None,
     start: Annotated[
         str | None,
-        typer.Option(help="An agent to adapt: 'value-gnn', 'learned' or a training folder."),
+        typer.Option(help="An agent to adapt: 'value-gnn', 'hybrid' or a training folder."),
     ] = None,
     compare: Annotated[
         bool, typer.Option(help="End by scoring the agent beside planners, also in its curve.")
@@ -100,6 +100,6 @@ def demo(
 
     scenario = options.one_scenario("vaccination-karate", {})
     names = ["none", "random", "degree", "greedy", "dmp-planned", "dmp-greedy", "dmp-optimal"]
-    names += ["ppo-graph"] * can_load("ppo-graph", scenario.task)
+    names += ["value-gnn"] * can_load("value-gnn", scenario.task)
     print_leaderboards(options.console(), evaluate(scenario, names, episodes=episodes))
     print("Next: epigym bench Vaccination --network YOUR_FILE")

@@ -22,7 +22,15 @@ DAYS = [nx.gnm_random_graph(14, 20, seed=day) for day in range(5)]
 ARROWS = nx.gnm_random_graph(14, 40, seed=1, directed=True)
 WEEKLY = {"decision_interval": 2, "horizon": 12, "initial_infected": 2}
 SIS = {"network": "karate", "budget": 2, "horizon": 0.1}
+CHOICES = {
+    "test": {"kind": "test", "finds": ["infected"], "isolates": 4, "cost": 1},
+    "closure": {"kind": "distance", "groups": "club", "reduction": 0.9, "lasts": 2, "cost": 0.1},
+}
+CLUBS = {"network": nx.karate_club_graph(), "disease": "sir", "budget": 2, "horizon": 8}
+CLUBS |= {"transmission": 0.3, "initial_infected": 3}
 PROBLEMS = {
+    "choices": ("Outbreak", CLUBS | {"interventions": CHOICES, "observe": "findings"}),
+    "declared": ("Outbreak", {"network": DAYS, "disease": "sirs", "horizon": 8}),
     "doses": ("Vaccination", {}),
     "arrows": ("Vaccination", {"network": ARROWS, "efficacy": 0.8, "loss": list(range(14))}),
     "reported": ("Vaccination", {"detection": 0.5, "told": {"missing_edges": "30%"}}),
@@ -82,19 +90,22 @@ def policy_of(learner):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_it_trains_on_every_kind_of_problem_and_plays_as_torch_does(name):
     task, arguments = PROBLEMS[name]
-    learner = new_learner(task, arguments, **TINY)
+    learner = new_learner(task, arguments, **TINY, nudge=0)
     first = {name: x.clone() for name, x in learner.module.state_dict().items()}
     assert np.isfinite(list(learner.advance(60, 0, 0.3).values())).all()
     for name, weight in learner.module.named_parameters():
         assert weight.isfinite().all() and not torch.equal(weight, first[name]), name
+    learner = new_learner(task, arguments, **TINY, nudge=0.5)
+    for weight in learner.actor.values():
+        weight.data += 0.1 * torch.randn(weight.shape)
     envs = gym.make_vec(f"epigym/{task}-v0", 3, **arguments)
     policy, (obs, _) = policy_of(learner)(envs.unwrapped.problem), envs.reset(seed=0)
     problem, layout, ops = policy.problem, policy.layout, tensors.operations("cpu")
     graph = Graph.of(problem)
     x = ops.array(graph.inputs(layout, graph.fixed_inputs(layout), obs))
     x = network.with_surroundings(ops, graph, x, len(layout.node_fields))
-    judged = network.act(ops, learner.actor, graph, x, graph.period_steps(obs), problem.on_edges)
-    np.testing.assert_allclose(policy.scores(obs), judged.scores.detach(), atol=2e-3)
+    scores = network.scores(ops, learner.actor, graph, x, graph.period_steps(obs), problem.on_edges)
+    np.testing.assert_allclose(policy.scores(obs), scores.detach(), atol=2e-3)
 
 
 def test_products_and_their_slopes_equal_those_of_dense_matrices():
@@ -158,6 +169,52 @@ def test_a_users_task_that_says_what_its_resource_acts_on_gets_a_critic():
     assert learner.config.guide == "slope" and losses[1] < losses[0]
 
 
+def test_paired_returns_turn_the_correction_towards_the_neighbours_of_cases():
+    arguments = {"network": "geometric(n_nodes=40, mean_degree=4)", "budget": 2, "horizon": 4}
+    learner = new_learner("Vaccination", arguments, **TINY | {"envs": 400, "nudge": 2})
+    practice = learner.guide.practise(learner.config.scenario.problem, np.random.default_rng(0), 1)
+    practice.losses[-1]()["correction_loss"].backward()
+    fields = learner.guide.layout.node_fields
+    rise = -learner.actor["correction"].grad[0, 2:].reshape(len(network.WALKS), len(fields))
+    assert rise[0, fields.index("infected")] > 0 > rise[0, fields.index("susceptible")]
+
+
+def test_a_groups_score_is_its_members_savings_over_its_cost():
+    problem = gym.make("epigym/Outbreak-v0", **PROBLEMS["choices"][1]).unwrapped.problem
+    outputs = np.random.default_rng(0).normal(size=(1, 34, 4))
+    scores = network._choose(agent.NUMPY, Graph(problem).parts, outputs).scores[0]
+    savings = np.exp(outputs[0, :, :2] / 2) / (1 + np.exp(-outputs[0, :, 2:]))
+    clubs = np.array([club for _, club in CLUBS["network"].nodes(data="club")])
+    groups = problem.action_parts["closure"].groups
+    closures = [savings[clubs == club, 1].sum() / (0.1 * 17) for club in groups]
+    np.testing.assert_allclose(np.exp(scores), [*savings[:, 0], *closures], rtol=1e-5)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_it_learns_which_of_two_interventions_is_worth_its_cost(order):
+    kinds = [("weak", 0.05), ("strong", 1)][::order]
+    declared = {name: {"kind": "distance", "reduction": x, "lasts": 4} for name, x in kinds}
+    arguments = CLUBS | {"network": "karate", "interventions": declared}
+    learner = new_learner("Outbreak", arguments, steps=2500, width=8, rounds=2)
+    learner.advance(2500, 0, 0)
+    envs = gym.make_vec("epigym/Outbreak-v0", 20, **arguments)
+    policy, (obs, _) = policy_of(learner)(envs.unwrapped.problem), envs.reset(seed=0)
+    policy.reset_batch(range(20))
+    granted = envs.step(policy.act_batch(obs))[-1]["allocation"]
+    assert granted[:, policy.problem.action_slices["strong"]].sum() == 2 * 20
+
+
+def test_lists_that_vary_together_are_read_side_by_side():
+    vary = {"budget": [1, 2, 3], "horizon": [4, 5, 6], "recovery": [0.1, 0.2]}
+    config = configure("Vaccination", {}, {"vary": vary, "together": [["budget", "horizon"]]}, None)
+    rng = np.random.default_rng(0)
+    drawn = {(p.budget, p.horizon, p.recovery) for p in (config.draw(rng) for _ in range(60))}
+    assert drawn == {(k, k + 3, recovery) for k in (1, 2, 3) for recovery in (0.1, 0.2)}
+    for together, cause in [([["budget", "recovery"]], "one length"), (["budget"], "of lists")]:
+        with pytest.raises(epigym.EpigymError, match=cause):
+            configure("Vaccination", {}, {"vary": vary, "together": together}, None)
+
+
 def test_only_arguments_that_training_varied_are_inputs():
     learner = new_learner("Vaccination", {}, vary={"recovery": [0.1, 0.3]}, **TINY)
     layout = learner.guide.layout
@@ -165,12 +222,12 @@ def test_only_arguments_that_training_varied_are_inputs():
 
     def seen(recovery):
         problem = gym.make("epigym/Vaccination-v0", recovery=recovery).unwrapped.problem
-        return Graph(problem).fixed_inputs(layout)[0, -1]
+        return Graph(problem).fixed_inputs(layout)[0, 0]
 
     assert seen(0) == seen(0.1) < seen(0.2) < seen(0.3) == seen(1)
 
 
-@pytest.mark.parametrize("name", ["doses", "cures"])
+@pytest.mark.parametrize("name", ["doses", "cures", "choices"])
 def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch, name):
     config, kind = configure(*PROBLEMS[name], TINY, "value"), learner_type("value")
     whole, advance = checkpoints.load(train(config, tmp_path / "whole"))[0], kind.advance
@@ -219,7 +276,7 @@ assert not result.error and "torch" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code, tmp_path / "first"], check=True)
     given = {"start": str(tmp_path / "first"), "steps": 20, "validation_episodes": 2}
-    config = configure(*PROBLEMS["timed edges"], given | {"validations": 1}, None)
+    config = configure(*PROBLEMS["timed edges"], given | {"validations": 1, "nudge": 0.2}, None)
     assert (config.method, config.width) == ("value", 8)
     assert checkpoints.load(train(config, tmp_path / "second"))[1]["learned_from"] == given["start"]
     with pytest.raises(epigym.EpigymError, match="trained to pick edges"):

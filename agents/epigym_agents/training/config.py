@@ -45,12 +45,12 @@ def _seeds(name: str, seeds: Any) -> tuple[int, ...]:
     return tuple(dict.fromkeys(checks.whole(name, seed) for seed in seeds))
 
 
-def _groups(name: str, groups: Any) -> tuple[tuple[str, ...], ...]:
+def _groups(name: str, groups: Any) -> list[list[str]]:
     if not isinstance(groups, list | tuple) or not all(
         isinstance(group, list | tuple) and group for group in groups
     ):
         raise EpigymError(f"{name} must be a list of lists of names from vary, not {groups!r}")
-    return tuple(map(tuple, groups))
+    return [list(group) for group in groups]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,8 +133,8 @@ class Config:
     @property
     def settings(self) -> dict[str, Any]:
         """The options that decide what is learned, apart from the seed."""
-        names = [name for name in self.options() if name not in ("seeds", "device")]
-        return {name: getattr(self, name) for name in names}
+        left_out = {"seeds", "device"} | (set() if self.together else {"together"})
+        return {name: getattr(self, name) for name in self.options() if name not in left_out}
 
     @property
     def record(self) -> dict[str, Any]:

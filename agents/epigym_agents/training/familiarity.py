@@ -11,6 +11,7 @@ import numpy as np
 
 from epigym.networks.timed import TimedNetwork
 from epigym.problems.problem import Problem
+from epigym.support.digests import plain
 
 # The arguments that add something to a task's model, which an agent may never have met.
 _EXTENSIONS = {
@@ -24,9 +25,10 @@ _EXTENSIONS = {
 def new_variants(problem: Problem, record: Mapping[str, Any]) -> Iterator[str]:
     """Arguments that make this another kind of problem, though the spaces fit."""
     for name in problem.variant_arguments:
-        known = _trained_with(record, name, getattr(type(problem), name, None))
-        if (value := getattr(problem, name, None)) not in known:
-            yield f"with {name}={value!r}, and may do worse than random"
+        known = _trained_with(record, name, plain(getattr(type(problem), name, None)))
+        if (value := plain(getattr(problem, name, None))) not in known:
+            given = f"this {name} table" if isinstance(value, Mapping) else f"{name}={value!r}"
+            yield f"with {given}, and may do worse than random"
 
 
 def new_extensions(problem: Problem, record: Mapping[str, Any]) -> Iterator[str]:

@@ -59,8 +59,8 @@ class ValueAgent(RankingPolicy[Any]):
         return np.concatenate(blocks)
 
 
-def policy(problem: Any, tensors: Mapping[str, Any], record: Mapping[str, Any]) -> ValueAgent:
-    stored = record["value_gnn"]
+def fitting_layout(problem: Any, stored: Mapping[str, Any]) -> Layout:
+    """The layout of a stored agent, which is refused if it cannot play this problem."""
     if stored["version"] > VERSION:
         raise EpigymError("this agent was trained by a later release of epigym")
     if stored["on_edges"] != problem.on_edges:
@@ -72,6 +72,12 @@ def policy(problem: Any, tensors: Mapping[str, Any], record: Mapping[str, Any]) 
         raise EpigymError(f"this agent was trained to choose among {trained}, not {given}")
     if absent := {*layout.node_fields, *layout.scalar_fields} - set(problem.observation_space()):
         raise EpigymError(f"this agent needs {', '.join(sorted(absent))} in the observation")
+    return layout
+
+
+def policy(problem: Any, tensors: Mapping[str, Any], record: Mapping[str, Any]) -> ValueAgent:
+    stored = record["value_gnn"]
+    layout = fitting_layout(problem, stored)
     weights = {name: np.asarray(tensor, np.float32) for name, tensor in tensors.items()}
     expected = network.shapes(layout.actor_inputs, **stored["shape"])
     if {name: weight.shape for name, weight in weights.items()} != expected:

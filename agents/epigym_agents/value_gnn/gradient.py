@@ -30,7 +30,7 @@ class PolicyGradient(Guide):
 
         def losses(rows: Array) -> dict[str, Tensor]:
             inputs = dict(self.actor), graph, x[rows], period_step[rows], problem.on_edges
-            scores = network.act(self.ops, *inputs).scores / noise
+            scores = network.scores(self.ops, *inputs) / noise
             chance = log_chance(scores, played[rows], eligible[rows], allocation[rows] > 0)
             return {"actor_loss": -(advantages[rows] * chance).mean()}
 

@@ -125,14 +125,17 @@ class ValueLearner(Learner[ValueConfig]):
         torch.manual_seed(seed)
         obs, info = open_envs(problems[0], 1, training_info=True).reset(seed=0)
         layout = Layout.of([problem.as_told for problem in problems], obs, info["state"])
+        corrects = config.nudge > 0 and config.guide != "gradient"
         if config.start is not None:
-            layout = Layout(**self._record_of(config.start, problems[0])["value_gnn"]["layout"])
+            earlier = self._record_of(config.start, problems[0])["value_gnn"]
+            layout = agent.fitting_layout(problems[0].as_told, earlier)
+            corrects |= "correction" in earlier["shape"]
         for name in problems[0].acts_on.states if problems[0].acts_on else ():
             checks.choice("acts_on.states", name, layout.state_fields)
         parts = len(layout.parts)
         outputs = (2 * parts or network.SCORING + 1) + len(layout.state_fields)
         shape = {"outputs": outputs, "width": config.width, "rounds": config.rounds}
-        if config.nudge and config.guide != "gradient":
+        if corrects:
             shape["correction"] = layout.correction
         self.actor = random_weights(layout.actor_inputs, **shape)
         self.guide = GUIDES[config.guide](config, operations(config.device), layout, self.actor)
@@ -149,9 +152,9 @@ class ValueLearner(Learner[ValueConfig]):
         if "method" in given or given.keys() & {"guide", "noise", "trace", "discount", "nudge"}:
             return {}
         if (start := given.get("start")) is not None:
-            ours = start not in ("learned", "hybrid") and "value_gnn" in cls._record_of(
-                start, scenario.problem
-            )
+            if start in ("learned", "hybrid"):
+                return None
+            ours = "value_gnn" in cls._record_of(start, scenario.problem)
             return {} if ours else None
         problem = scenario.problem
         if not type(problem).__module__.startswith("epigym."):
@@ -183,6 +186,10 @@ class ValueLearner(Learner[ValueConfig]):
             if given.get(name, value) != value:
                 raise EpigymError(f"the agent to start from has {name}={value}; leave {name} out")
         return fixed
+
+    def start_from(self, tensors: dict[str, torch.Tensor]) -> None:
+        """A correction that the earlier agent lacks stays at zero."""
+        super().start_from({**self.actor.state_dict(), **tensors})
 
     def advance(self, steps: int, seed: int, progress: float) -> dict[str, float]:
         config, rng, optimizer = self.config, np.random.default_rng(seed), self.optimizers[0]

@@ -94,6 +94,7 @@ class Outbreak(ContactProblem, DeclaresStates):
     """
 
     task = "Outbreak-v0"
+    variant_arguments = ("disease", "interventions")
     default_network = "contacts(n_nodes=200, mean_degree=12)"
     saved = outbreak.SAVED
     driver = kernels.driver
