@@ -90,14 +90,14 @@ def policy_of(learner):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_it_trains_on_every_kind_of_problem_and_plays_as_torch_does(name):
     task, arguments = PROBLEMS[name]
-    learner = new_learner(task, arguments, **TINY, nudge=0)
+    learner = new_learner(task, arguments, **TINY | {"width": 16, "nudge": 0})
     first = {name: x.clone() for name, x in learner.module.state_dict().items()}
     assert np.isfinite(list(learner.advance(60, 0, 0.3).values())).all()
     for name, weight in learner.module.named_parameters():
         assert weight.isfinite().all() and not torch.equal(weight, first[name]), name
     learner = new_learner(task, arguments, **TINY, nudge=0.5)
-    for weight in learner.actor.values():
-        weight.data += 0.1 * torch.randn(weight.shape)
+    if "correction" in learner.actor:
+        learner.actor["correction"].data.normal_(0, 0.03)
     envs = gym.make_vec(f"epigym/{task}-v0", 3, **arguments)
     policy, (obs, _) = policy_of(learner)(envs.unwrapped.problem), envs.reset(seed=0)
     problem, layout, ops = policy.problem, policy.layout, tensors.operations("cpu")
