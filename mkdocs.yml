@@ -17,12 +17,7 @@ nav:
       - tutorials/train-an-agent.md
       - tutorials/plan-from-a-contact-log.md
       - tutorials/*.md
-  - Train an agent:
-      - agents.md
-      - value-gnn.md
-      - training.md
-      - study.md
-      - ppo-graph.md
+  - Train an agent: agents.md
   - Leaderboard:
       - leaderboard.md
       - leaderboards/*.md

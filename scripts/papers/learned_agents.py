@@ -1,12 +1,10 @@
-"""Remake all the shipped agents, and measure `ppo-graph` against the planners."""
+"""Remake the hybrid agents, and measure `ppo-graph` against the planners."""
 
 import shutil
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from common import Run, main, print_table
-from matplotlib.figure import Figure
 
 import epigym
 from epigym.benchmark.scoring.statistics import mean_interval
@@ -84,33 +82,5 @@ def flat(run: Run) -> None:
     print_table(["Agent", "Airports infected, by training seed"], rows)
 
 
-def curves(run: Run) -> None:
-    runs = {
-        p.stem: sorted(SHIPPED.glob(f"{p.stem}-seed-*")) for p in sorted(SHIPPED.glob("*.toml"))
-    }
-    runs |= flat_agents()
-    figure, rows = Figure(figsize=(13, 5.2), layout="constrained"), []
-    for place, (name, paths) in enumerate(runs.items(), 1):
-        axes, records = figure.add_subplot(2, 5, place), [checkpoints.load(p)[1] for p in paths]
-        for record in records:
-            points = np.array([(p["steps"] / 1000, p["validation"]) for p in record["history"]])
-            axes.plot(*points.T, marker=".", label=f"seed {record['training_seed']}")
-        axes.set(title=name, xlabel="thousands of steps")
-        axes.ticklabel_format(useOffset=False)
-        longest = max(record["history"][-1]["seconds"] for record in records)
-        rows.append(
-            [
-                f"`{name}`",
-                records[0]["config"]["method"],
-                records[0]["learned_from"],
-                f"{longest / 60:.1f}",
-            ]
-        )
-    figure.axes[0].legend()
-    figure.supylabel("objective on the validation seeds", fontsize="medium")
-    run.save(figure, "learning-curves")
-    print_table(["Config", "Method", "Learned from", "Minutes per seed"], rows)
-
-
 if __name__ == "__main__":
-    main(__doc__, {"remake": remake, "targets": targets, "flat": flat, "curves": curves})
+    main(__doc__, {"remake": remake, "targets": targets, "flat": flat})

@@ -30,7 +30,7 @@ CLUBS = {"network": nx.karate_club_graph(), "disease": "sir", "budget": 2, "hori
 CLUBS |= {"transmission": 0.3, "initial_infected": 3}
 PROBLEMS = {
     "choices": ("Outbreak", CLUBS | {"interventions": CHOICES, "observe": "findings"}),
-    "declared": ("Outbreak", {"network": DAYS, "disease": "sirs", "horizon": 8}),
+    "declared": ("Outbreak", {"network": DAYS, "disease": "sirs", "budget": 2, "horizon": 8}),
     "doses": ("Vaccination", {}),
     "arrows": ("Vaccination", {"network": ARROWS, "efficacy": 0.8, "loss": list(range(14))}),
     "reported": ("Vaccination", {"detection": 0.5, "told": {"missing_edges": "30%"}}),

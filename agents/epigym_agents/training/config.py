@@ -55,7 +55,7 @@ def _groups(name: str, groups: Any) -> list[list[str]]:
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """The options are described in docs/training.md."""
+    """The options are described in docs/agents.md."""
 
     scenario: Scenario
     method: str

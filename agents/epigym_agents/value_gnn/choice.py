@@ -26,7 +26,7 @@ _LEVEL = 0.3  # the weight, in the actor's loss, of how much each intervention s
 
 class CriticChoice(CriticGuide):
     defaults = Defaults(
-        steps=150_000, envs=8, width=24, rounds=6, noise=0.2, discount=0.95, nudge=0.5
+        steps=60_000, envs=4, width=24, rounds=6, noise=0.2, discount=0.95, nudge=0.5
     )
     ramp = 0.2
 

@@ -25,7 +25,9 @@ _PROBED = 0.3  # the share of the nodes that are put at the midpoint together
 
 
 class CriticDifference(CriticGuide):
-    defaults = Defaults(steps=160_000, envs=4, width=24, rounds=6, noise=0.2, discount=0.8)
+    defaults = Defaults(
+        steps=160_000, envs=4, width=24, rounds=6, noise=0.2, discount=0.8, nudge=0.5
+    )
     room = 2  # for the charges
     ramp = 0.05
     _price: Tensor  # of a cure, in the episodes just played

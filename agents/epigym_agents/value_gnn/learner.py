@@ -61,7 +61,7 @@ _BY_GUIDE: Any = None  # an option whose default is in its guide's `defaults`
 
 @dataclass(frozen=True, kw_only=True)
 class ValueConfig(Config):
-    """The options are described in docs/value-gnn.md."""
+    """The options are described in docs/agents.md."""
 
     guide: str = option(_BY_GUIDE, checks.choice, GUIDES)
     steps: int = _BY_GUIDE
