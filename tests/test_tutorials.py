@@ -62,9 +62,7 @@ def test_a_tutorial_prints_what_it_shows_and_draws_its_pictures(page, capfd):
 
 # What each page's text says of its leaderboard.
 CLAIMS = {
-    "train-an-agent": lambda mean: (
-        max(mean["dominators"], mean["learned"]) < mean["runs/mine"] < mean["greedy"]
-    ),
+    "train-an-agent": lambda mean: mean["my_agent.py:Agent"] < 1.15 * mean["dominators"],
     "plan-from-a-contact-log": lambda mean: (
         mean["forecast"] < mean["mixture"] < min(mean["trace"], mean["close"])
         and max(mean["trace"], mean["close"]) < 0.75 * mean["none"]

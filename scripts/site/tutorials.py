@@ -60,7 +60,9 @@ def run(blocks: Iterable[Block]) -> None:
 def notebook_of(page: Path) -> dict[str, Any]:
     cells = []
     for number, (language, text) in enumerate(blocks_of(page)):
-        if language == "sh":
+        if language == "python" and (named := _FILE_NAME.match(text)):
+            text = f"%%writefile {named[1]}\n{text[named.end() :]}"
+        elif language == "sh":
             text = re.sub(r"^(?=\S)", "!", text, flags=re.MULTILINE)
         cell: dict[str, Any] = {"cell_type": "markdown", "id": f"cell-{number}", "metadata": {}}
         if language in ("python", "sh"):

@@ -48,6 +48,7 @@ class EpisodeRunner:
         self, problem: Problem, factory: Callable[[Problem], Any], count_from: int | None = None
     ) -> None:
         self.problem, self.factory, self.count_from = problem, factory, count_from
+        self.draw: Callable[[int], Problem] = problem.sampled  # from an episode's seed
         told, self._meter = problem.as_told, Meter()
         with self._meter.other_threads(), self._meter.this_thread():
             started = now()
@@ -72,7 +73,7 @@ class EpisodeRunner:
             self._across = self._across or PolicyAcrossRows(self.policy, self.factory, list)
             self._across.problems = lambda: pool.told_problems
             return self._run(pool, seeds, batched, self._across)
-        return join([self._run(Engine(self.problem.sampled(s)), [s], batched) for s in seeds])
+        return join([self._run(Engine(self.draw(s)), [s], batched) for s in seeds])
 
     def run_from_cold(self, seeds: Sequence[int]) -> Result:
         """As `run`, for a new runner. The first episode runs alone, and its cost is recorded.

@@ -16,6 +16,7 @@ from typing import Any
 
 from epigym.benchmark.result import Result, join
 from epigym.benchmark.reuse import store
+from epigym.benchmark.running.drawn import DrawnProblems
 from epigym.benchmark.running.episodes import EpisodeRunner, block_size, fresh
 from epigym.benchmark.running.executors import ClusterLost, Executor
 from epigym.benchmark.running.meter import processor_name
@@ -175,6 +176,10 @@ def _run_block(
     """A worker keeps its last policy, so that it plans once for all the blocks of a job."""
     if first or getattr(_local, "token", None) != token:
         _local.runner, _local.token = EpisodeRunner(fresh(problem), factory, count_from), token
+        if problem.sampler and not problem.sampler.pool:
+            if not hasattr(_local, "drawn") or _local.drawn.problem is not problem:
+                _local.drawn = DrawnProblems(problem)
+            _local.runner.draw = _local.drawn
     runner: EpisodeRunner = _local.runner
     result = runner.run_from_cold(seeds) if first else runner.run(seeds)
     provenance = {**result.provenance, "processor": processor_name()}  # the worker's, in a cluster

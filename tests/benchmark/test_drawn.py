@@ -1,0 +1,35 @@
+"""Policies on one scenario share the work of drawing its networks, and nothing else."""
+
+import numpy as np
+import pytest
+
+import epigym
+from epigym.networks import generators
+
+
+class Marking(epigym.RankingPolicy):
+    def prepare(self):
+        marks = self.problem.shared("marks", list)
+        assert marks in ([], [id(self)])
+        marks[:] = [id(self)]
+
+    def scores(self, obs):
+        return self.problem.transmission_matrix().sum(1)
+
+
+@pytest.mark.parametrize("told", [None, {"missing_edges": "30%"}])
+def test_a_second_policy_meets_the_same_networks_without_drawing_them(monkeypatch, told):
+    seeds = []
+
+    def counted(n_nodes=30, seed=0):
+        seeds.append(seed)
+        return generators.erdos_renyi(n_nodes, 5, seed)
+
+    monkeypatch.setitem(generators.GENERATORS, "counted", counted)
+    arguments = {"network": "sample(counted)", "r0": 2, "recovery": 0.3, "told": told}
+    (alone,) = epigym.evaluate("Vaccination", {"alone": Marking}, episodes=12, **arguments)
+    for_one = len(seeds)
+    policies = {"first": Marking, "second": Marking}
+    first, second = epigym.evaluate("Vaccination", policies, episodes=12, **arguments)
+    np.testing.assert_array_equal([first.objective, second.objective], [alone.objective] * 2)
+    assert len(seeds) == 2 * for_one
