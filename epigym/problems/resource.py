@@ -20,6 +20,7 @@ class ActsOn:
         states: The true states, by their names in `info["state"]`, in which a node is affected at
             all. With none, every node is.
         steps: For how many steps an effect that is not `lasting` holds.
+        reveals: Whether a unit also shows the policy if its node was in `states`, as a test does.
     """
 
     part: str = "contacts"
@@ -27,6 +28,7 @@ class ActsOn:
     lasting: bool = True
     states: tuple[str, ...] = ()
     steps: int = 1
+    reveals: bool = False
 
 
 @dataclass(frozen=True, eq=False)

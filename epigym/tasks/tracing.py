@@ -269,7 +269,9 @@ class Tracing(ContactProblem, TakesFindings):
 
     @property
     def acts_on(self) -> ActsOn:
-        return ActsOn(strength=float(self.sensitivity), states=("exposed", "infected"))
+        return ActsOn(
+            strength=float(self.sensitivity), states=("exposed", "infected"), reveals=True
+        )
 
     def uncontrolled(self) -> Self:
         return self.replace(budget=0)

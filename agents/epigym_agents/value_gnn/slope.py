@@ -53,9 +53,13 @@ class CriticSlope(CriticGuide):
     def actor_loss(
         self, problem: Any, judged: network.Judgement, batch: Decisions, *lessons: Tensor
     ) -> Tensor:
-        """Least when worth is the logarithm of the saving."""
+        """Least when worth is the logarithm of the saving, or half of it where a unit reveals.
+
+        A find also leads to other cases, whatever its own saving, and the critic cannot see that.
+        """
+        power = _power(problem) * (2 if problem.acts_on.reveals else 1)
         able = batch.eligible if problem.on_edges else batch.eligible & (batch.affected > 0)
-        shares = (_power(problem) * judged.worth).masked_fill(~able, -1e9).log_softmax(1)
+        shares = (power * judged.worth).masked_fill(~able, -1e9).log_softmax(1)
         return estimating_loss(judged, batch) - (lessons[0] * shares).sum(1).mean()
 
 
