@@ -16,6 +16,7 @@ from epigym_agents.training.methods import build_policy, learner_type
 from epigym_agents.value_gnn import agent, network, tensors
 from epigym_agents.value_gnn.gradient import log_chance
 from epigym_agents.value_gnn.inputs import Graph
+from epigym_agents.value_gnn.memory import Memory
 
 TINY = {"steps": 60, "envs": 4, "width": 8, "rounds": 2, "validations": 2, "validation_episodes": 4}
 DAYS = [nx.gnm_random_graph(14, 20, seed=day) for day in range(5)]
@@ -102,7 +103,7 @@ def test_it_trains_on_every_kind_of_problem_and_plays_as_torch_does(name):
     policy, (obs, _) = policy_of(learner)(envs.unwrapped.problem), envs.reset(seed=0)
     problem, layout, ops = policy.problem, policy.layout, tensors.operations("cpu")
     graph = Graph.of(problem)
-    x = ops.array(graph.inputs(layout, graph.fixed_inputs(layout), obs))
+    x = ops.array(graph.inputs(layout, graph.fixed_inputs(layout), Memory().recall(problem, obs)))
     x = network.with_surroundings(ops, graph, x, len(layout.node_fields))
     scores = network.scores(ops, learner.actor, graph, x, graph.period_steps(obs), problem.on_edges)
     np.testing.assert_allclose(policy.scores(obs), scores.detach(), atol=2e-3)
@@ -177,6 +178,21 @@ def test_paired_returns_turn_the_correction_towards_the_neighbours_of_cases():
     fields = learner.guide.layout.node_fields
     rise = -learner.actor["correction"].grad[0, 2:].reshape(len(network.WALKS), len(fields))
     assert rise[0, fields.index("infected")] > 0 > rise[0, fields.index("susceptible")]
+
+
+@pytest.mark.parametrize("changes", [{"divisible": False}, {"budget": 2.5}])
+def test_it_remembers_what_was_granted_until_an_episode_restarts(changes):
+    task, arguments = PROBLEMS["people"]
+    arguments = arguments | changes | {"transmission": 0.9, "horizon": 8}
+    envs = gym.make_vec(f"epigym/{task}-v0", 3, **arguments)
+    policy = policy_of(new_learner(task, arguments, **TINY))(envs.unwrapped.problem)
+    (obs, _), granted = envs.reset(seed=0), np.zeros((2, 3, 14))
+    policy.reset_batch(range(3))
+    for _ in range(9):
+        obs, _, _, _, info = envs.step(policy.act_batch(obs))
+        granted = np.stack([info["allocation"], granted[0]]) * (obs["time_left"] < 1)
+        known = policy._memory.recall(policy.problem, obs)
+        np.testing.assert_allclose([known["picked_last"], known["picked_before"]], granted)
 
 
 def test_a_groups_score_is_its_members_savings_over_its_cost():

@@ -1,6 +1,6 @@
 """A trained actor as a policy. It plays on NumPy, and needs neither torch nor compiling."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from epigym import EpigymError, RankingPolicy
 from epigym_agents.training.familiarity import new_variants
 from epigym_agents.value_gnn import network
 from epigym_agents.value_gnn.inputs import Array, Graph, Layout
+from epigym_agents.value_gnn.memory import PICKED, Memory
 
 VERSION = 1  # of the network and its inputs, as stored in checkpoints
 _BLOCK_NODES = 4000  # episodes are played in blocks of about this many nodes, which stay in cache
@@ -40,13 +41,25 @@ class ValueAgent(RankingPolicy[Any]):
     """Ranks the nodes or edges by one pass of the actor."""
 
     def __init__(self, problem: Any, weights: network.Weights, layout: Layout) -> None:
-        self.weights, self.layout = weights, layout
+        self.weights, self.layout, self._memory = weights, layout, Memory()
         super().__init__(problem)
 
     def prepare(self) -> None:
         self._fixed = Graph.of(self.problem).fixed_inputs(self.layout)
 
+    def reset_batch(self, seeds: Sequence[int], problem: Any = None) -> None:
+        super().reset_batch(seeds, problem)
+        self._memory = Memory()
+
+    def act(self, obs: dict[str, Array]) -> Array:
+        action = super().act(obs)
+        if self.layout.remembers:
+            self._memory.record(self.problem, obs, action)
+        return action
+
     def scores(self, obs: Mapping[str, Array]) -> Array:
+        if self.layout.remembers:
+            obs = self._memory.recall(self.problem, obs)
         graph, layout, blocks = Graph.of(self.problem), self.layout, []
         size = max(_BLOCK_NODES // graph.n_nodes, 1)
         for first in range(0, len(obs["eligible"]), size):
@@ -70,7 +83,10 @@ def fitting_layout(problem: Any, stored: Mapping[str, Any]) -> Layout:
     if list(layout.parts) != list(problem.action_parts):
         trained, given = (", ".join(names) for names in (layout.parts, problem.action_parts))
         raise EpigymError(f"this agent was trained to choose among {trained}, not {given}")
-    if absent := {*layout.node_fields, *layout.scalar_fields} - set(problem.observation_space()):
+    if absent := {*layout.node_fields, *layout.scalar_fields} - {
+        *problem.observation_space(),
+        *PICKED,
+    }:
         raise EpigymError(f"this agent needs {', '.join(sorted(absent))} in the observation")
     return layout
 

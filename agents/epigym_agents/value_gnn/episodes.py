@@ -10,6 +10,7 @@ from torch import Tensor
 from epigym import RankingPolicy
 from epigym_agents.value_gnn import network
 from epigym_agents.value_gnn.inputs import Array, Graph, Layout
+from epigym_agents.value_gnn.memory import Memory
 
 
 class Step(NamedTuple):
@@ -52,12 +53,17 @@ def play(
     obs, info = envs.reset(seed=seeds)
     spender.reset_batch(seeds)
     spender.given = np.zeros(obs["eligible"].shape)
+    memory = Memory()
     while len(rows):
-        seen, state = {name: values[rows] for name, values in obs.items()}, info.get("state")
+        known = memory.recall(problem, obs) if layout.remembers else obs
+        seen, state = {name: values[rows] for name, values in known.items()}, info.get("state")
         x, period_step = ops.array(graph.inputs(layout, fixed, seen)), graph.period_steps(seen)
         x = network.with_surroundings(ops, graph, x, len(layout.node_fields))
         scores = spender.given[rows] = choose(rows, x, period_step)
-        obs, reward, ended, _, info = envs.step(spender.act_batch(obs))
+        action = spender.act_batch(obs)
+        if layout.remembers:
+            memory.record(problem, obs, action)
+        obs, reward, ended, _, info = envs.step(action)
         yield Step(
             rows,
             x,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from epigym_agents.value_gnn.memory import PICKED, needs_memory
 from epigym_agents.value_gnn.network import WALKS
 
 Array = NDArray[Any]
@@ -46,7 +47,12 @@ class Layout(NamedTuple):
         )
         scalars = [name for name in problem.scalar_fields if name not in others]
         nodes = [name for name in obs if name not in {*others, *scalars}]
+        nodes += PICKED * needs_memory(problem)
         return cls(nodes, scalars, sorted(state), ranges, list(problem.action_parts))
+
+    @property
+    def remembers(self) -> bool:
+        return PICKED[0] in self.node_fields
 
     @property
     def plain(self) -> int:
