@@ -8,7 +8,13 @@ import curves
 
 import epigym
 from epigym.benchmark.leaderboard import declarations
-from epigym.benchmark.leaderboard.entering import entry_path, find_suite, make_entry, suite_folder
+from epigym.benchmark.leaderboard.entering import (
+    entry_path,
+    find_suite,
+    in_form,
+    make_entry,
+    suite_folder,
+)
 from epigym.benchmark.leaderboard.entry import SUFFIX, Entry, read_entry, write_entry
 from epigym.benchmark.leaderboard.published import published_files, published_results
 from epigym.benchmark.leaderboard.standings import STANDINGS, write_standings
@@ -37,15 +43,15 @@ def run(options: argparse.Namespace) -> None:
         chosen = [_narrowed(s, options.policy) for s in scenarios if s in every]
         if not (chosen := [scenario for scenario in chosen if scenario.policies]):
             continue
-        chosen = [scenario.changed({}, salt=options.salt) for scenario in chosen]
+        played = [in_form(scenario, options.salt, options.quick) for scenario in chosen]
         folder = suite_folder(options.results, suite)
         results = epigym.evaluate(
-            chosen, out=folder, jobs=options.jobs, scheduler=options.scheduler
+            played, out=folder, jobs=options.jobs, scheduler=options.scheduler
         )
         failed += [f"{r.policy} on {r.scenario['name']}" for r in results if r.error]
         done = [result for result in results if not result.error]
         for policy in dict.fromkeys(result.policy for result in done):
-            entry = make_entry(suite, chosen, done, policy)
+            entry = make_entry(suite, chosen, done, policy, salt=options.salt, quick=options.quick)
             if (path := entry_path(options.entries, suite, policy)).exists():
                 entry = _joined(read_entry(path), entry, scenarios)
             write_entry(path, entry)
@@ -124,6 +130,7 @@ def main(arguments: list[str] | None = None) -> None:
     running.add_argument(
         "--out", "--results", dest="results", type=Path, default=Path("results"), metavar="FOLDER"
     )
+    running.add_argument("--quick", action="store_true", help="play the quick form")
     running.add_argument("--jobs", type=int, default=thread_count())
     running.add_argument("--scheduler", metavar="ADDRESS")
     paging.add_argument("--out", type=Path, default=PAGES)
