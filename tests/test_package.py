@@ -55,7 +55,7 @@ def test_the_wheel_holds_every_file_of_the_three_packages(tmp_path):
 @pytest.mark.parametrize(
     ("command", "status", "expected"),
     [
-        ("demo --episodes 3", 0, ["dmp-optimal", "ppo-graph"]),
+        ("demo --episodes 3", 0, ["dmp-optimal", "value-gnn"]),
         ("train Vaccination", 1, ["'agents' extra"]),
         ("bench Seeding --policy ppo-graph --episodes 3", 0, ["ppo-graph"]),
         ("bench Seeding --policy none --scheduler tcp://127.0.0.1:1", 1, ["'cluster' extra"]),

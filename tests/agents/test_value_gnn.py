@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 
 import gymnasium as gym
 import networkx as nx
@@ -193,6 +194,18 @@ def test_it_remembers_what_was_granted_until_an_episode_restarts(changes):
         granted = np.stack([info["allocation"], granted[0]]) * (obs["time_left"] < 1)
         known = policy._memory.recall(policy.problem, obs)
         np.testing.assert_allclose([known["picked_last"], known["picked_before"]], granted)
+
+
+@pytest.mark.parametrize("policy", ["value-gnn", "policy-gradient"])
+def test_a_shipped_outbreak_agent_serves_its_own_declaration(policy):
+    with pytest.raises(epigym.EpigymError, match="epigym train"):
+        epigym.make_policy(policy, gym.make("epigym/Outbreak-v0"))
+    with warnings.catch_warnings(action="error"):
+        town = epigym.make_policy(policy, gym.make("epigym/outbreak-town-v1"))
+    assert town.layout.parts == ["vaccine", "test"]
+    dearer = {name: {**x, "cost": 2} for name, x in town.problem.interventions.items()}
+    with pytest.warns(epigym.EpigymWarning, match="this interventions table"):
+        epigym.make_policy(policy, gym.make("epigym/outbreak-town-v1", interventions=dearer))
 
 
 def test_a_groups_score_is_its_members_savings_over_its_cost():

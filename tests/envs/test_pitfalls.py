@@ -13,7 +13,7 @@ import torch
 
 import epigym
 from epigym.tasks.registry import TASKS, problem_type
-from tests.envs.test_registry import policies
+from tests.envs.test_registry import policies, suited
 from tests.helpers import make, play, simulate
 
 every_task = pytest.mark.parametrize("task", list(TASKS))
@@ -56,11 +56,10 @@ def test_every_policy_runs_with_no_transmission_and_with_certain_transmission(ta
     argument = {"CompetitiveSIS-v0": "infection", "InducedSIS-v0": "base_rate"}.get(
         task, "transmission"
     )
-    extra = {"populations": 1} if task == "Metapopulation-v0" else {}
+    arguments = suited(task, name, nx.lollipop_graph(3, 3))
+    arguments |= {"populations": 1} if task == "Metapopulation-v0" else {}
     for value in (0, 1):
-        steps = play(
-            make(task, network=nx.lollipop_graph(3, 3), **{argument: value}, **extra), name
-        )
+        steps = play(make(task, **{argument: value}, **arguments), name)
         assert all(
             np.isfinite(x).all() for obs, _, info in steps for x in (*obs.values(), *info.values())
         )

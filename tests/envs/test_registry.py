@@ -13,6 +13,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 import epigym
+from epigym.benchmark.scenario import find_scenarios
 from epigym.policies.registry import offered
 from epigym.tasks.registry import TASKS
 from tests.helpers import awkward_graphs, make, play
@@ -104,9 +105,15 @@ def test_the_importing_id_works(task):
     assert gym.make(f"epigym:epigym/{task}").unwrapped.problem.task == task
 
 
-# This rule refuses the default interventions, which close no group.
-CLOSING = ("Outbreak-v0", "close")
-CLOSURE = {"interventions": {"closure": {"kind": "distance", "groups": "group", "cost": 0.1}}}
+def suited(task, name, graph):
+    """Arguments for a policy. A few refuse Outbreak's default interventions, and get a school's."""
+    if task == "Metapopulation-v0":
+        return {"network": graph, "populations": 100}
+    if task != "Outbreak-v0" or name not in ("close", "value-gnn", "policy-gradient"):
+        return {"network": graph}
+    nx.set_node_attributes(graph, {x: i % 2 for i, x in enumerate(graph)}, "group")
+    school = find_scenarios("outbreak-school-v1")[0].arguments
+    return {"network": graph} | {x: school[x] for x in ("disease", "interventions", "observe")}
 
 
 def policies():
@@ -117,13 +124,9 @@ def policies():
 
 @pytest.mark.parametrize(("task", "name"), policies())
 def test_every_policy_runs_on_awkward_graphs(task, name):
-    extra = {"populations": 100} if task == "Metapopulation-v0" else {}
     for graph in awkward_graphs().values():
-        if (task, name) == CLOSING:
-            nx.set_node_attributes(graph, {x: i % 2 for i, x in enumerate(graph)}, "group")
-            extra = CLOSURE
         for budget in (0, 1, 50):
-            info = play(make(task, network=graph, budget=budget, **extra), name)[-1][2]
+            info = play(make(task, budget=budget, **suited(task, name, graph)), name)[-1][2]
             assert np.isfinite(info["objective"])
 
 
@@ -140,7 +143,7 @@ def test_a_batch_gives_the_same_episodes_as_one_at_a_time(task, name):
     # These plan for seconds on the default network, and play a plan alike on any.
     small = {"network": "contacts(n_nodes=14, mean_degree=3, seed=1)"}
     arguments = small if name in ("local-search", "max-sum", "bp", "mcm") else {}
-    if (task, name) == CLOSING:
-        arguments = CLOSURE | {"network": "timed-contacts(n_nodes=60, step_hours=24)", "budget": 3}
+    if task == "Outbreak-v0" and len(declared := suited(task, name, nx.karate_club_graph())) > 1:
+        arguments = declared | {"budget": 9, "initial_infected": 3}
     results = epigym.evaluate(task, [name, OneAtATime], episodes=3, **arguments)
     np.testing.assert_array_equal(results[name].objective, results["OneAtATime"].objective)
