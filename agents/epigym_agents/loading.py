@@ -72,7 +72,7 @@ def value_gnn_path(
         return _of_seed(folder, name, seed, problem)
     for path in sorted(folder.glob(f"{name}-*-seed-0.safetensors")):
         layout = checkpoints.load_arrays(path)[1]["value_gnn"]["layout"]
-        observed = set(layout["node_fields"]) <= set(problem.observation_space())
+        observed = set(layout["node_fields"]) <= set(problem.node_fields)
         if observed and layout["parts"] == list(problem.action_parts):
             return _of_seed(folder, path.stem.removesuffix("-seed-0"), seed, problem)
     raise EpigymError(

@@ -82,7 +82,7 @@ class CriticChoice(CriticGuide):
         weights, totals = lessons
         worth = judged.worth.masked_fill(~(batch.eligible & (batch.affected > 0)), -1e9)
         level = worth.logsumexp(1)
-        ranking = -(weights * (worth - level[:, None])).sum(1).mean()
+        ranking: Tensor = -(weights * (worth - level[:, None])).sum(1).mean()
         misses = torch.where(totals > 1e-6, level - (totals + 1e-6).log(), 0)
         levels = functional.smooth_l1_loss(misses, torch.zeros_like(misses))
         return estimating_loss(judged, batch) + ranking + _LEVEL * levels

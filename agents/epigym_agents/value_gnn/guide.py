@@ -110,5 +110,6 @@ def practice(
 ) -> Practice:
     """Deal the decisions into batches. `losses` takes the rows of one batch."""
     rewards = joined(steps, "reward")
-    dealt = [partial(losses, rows) for rows in batches(rng.permutation(len(rewards)), graph)]
-    return Practice(len(rewards), rewards.sum() / len(steps[0].rows), dealt)
+    dealt = batches(rng.permutation(len(rewards)), graph)
+    mean_return = rewards.sum() / len(steps[0].rows)
+    return Practice(len(rewards), mean_return, [partial(losses, rows) for rows in dealt])

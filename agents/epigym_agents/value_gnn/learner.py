@@ -194,7 +194,8 @@ class ValueLearner(Learner[ValueConfig]):
     def advance(self, steps: int, seed: int, progress: float) -> dict[str, float]:
         config, rng, optimizer = self.config, np.random.default_rng(seed), self.optimizers[0]
         torch.manual_seed(seed)
-        taken, figures = 0, defaultdict(list)
+        taken = 0
+        figures: dict[str, list[float]] = defaultdict(list)
         while taken < steps:
             done = min(progress + taken / config.steps, 1)
             rate = config.learning_rate * min(1, 0.1 + 50 * done, 2.02 - 2 * done)

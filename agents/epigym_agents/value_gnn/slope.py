@@ -60,7 +60,8 @@ class CriticSlope(CriticGuide):
         power = _power(problem) * (2 if problem.acts_on.reveals else 1)
         able = batch.eligible if problem.on_edges else batch.eligible & (batch.affected > 0)
         shares = (power * judged.worth).masked_fill(~able, -1e9).log_softmax(1)
-        return estimating_loss(judged, batch) - (lessons[0] * shares).sum(1).mean()
+        ranking: Tensor = -(lessons[0] * shares).sum(1).mean()
+        return estimating_loss(judged, batch) + ranking
 
 
 def estimating_loss(judged: network.Judgement, batch: Decisions) -> Tensor:
@@ -71,7 +72,8 @@ def estimating_loss(judged: network.Judgement, batch: Decisions) -> Tensor:
     affected = batch.affected.reshape(*batch.state.shape[:2], -1)
     reached, hidden = judged.estimates.tensor_split([affected.shape[-1]], -1)
     mistakes = functional.binary_cross_entropy_with_logits
-    return _ESTIMATING * (mistakes(reached, affected) + mistakes(hidden, batch.state))
+    loss: Tensor = mistakes(reached, affected) + mistakes(hidden, batch.state)
+    return _ESTIMATING * loss
 
 
 def _power(problem: Any) -> int:
