@@ -5,6 +5,7 @@ import pytest
 
 import epigym
 from epigym.networks import generators
+from epigym.problems import pools
 
 
 class Marking(epigym.RankingPolicy):
@@ -33,3 +34,11 @@ def test_a_second_policy_meets_the_same_networks_without_drawing_them(monkeypatc
     first, second = epigym.evaluate("Vaccination", policies, episodes=12, **arguments)
     np.testing.assert_array_equal([first.objective, second.objective], [alone.objective] * 2)
     assert len(seeds) == 2 * for_one
+
+
+def test_a_pools_problems_are_made_once_for_all_blocks(monkeypatch):
+    made, on_network = [], pools.on_network
+    monkeypatch.setattr(pools, "on_network", lambda *given: made.append(1) or on_network(*given))
+    network = "sample(erdos-renyi, n_nodes=20, pool=10)"
+    epigym.evaluate("Vaccination", ["none"], network=network, episodes=500)
+    assert 10 <= len(made) < 20

@@ -106,8 +106,9 @@ def pool_engine(
     """
     if not (problem.sampler and (pool := problem.sampler.pool) and _runs_in_kernel(problem)):
         return None
-    if problem.network is not problem.sampler.example:
-        problem = pools.on_network(problem, problem.sampler.example)
+    if problem.network is not (example := problem.sampler.example):
+        given = problem
+        problem = given.shared("on the example", lambda: pools.on_network(given, example))
     wanted = range(pool) if seeds is None else [member_of(rng.as_seed(s), 0, pool) for s in seeds]
     return PoolEngine(problem, batch) if _store_of(problem).load(wanted) else None
 
