@@ -83,10 +83,8 @@ def fitting_layout(problem: Any, stored: Mapping[str, Any]) -> Layout:
     if list(layout.parts) != list(problem.action_parts):
         trained, given = (", ".join(names) for names in (layout.parts, problem.action_parts))
         raise EpigymError(f"this agent was trained to choose among {trained}, not {given}")
-    if absent := {*layout.node_fields, *layout.scalar_fields} - {
-        *problem.observation_space(),
-        *PICKED,
-    }:
+    known = {*problem.observation_space(), *PICKED}
+    if absent := {*layout.node_fields, *layout.scalar_fields} - known:
         raise EpigymError(f"this agent needs {', '.join(sorted(absent))} in the observation")
     return layout
 

@@ -42,9 +42,8 @@ GUIDES: dict[str, type[Guide]] = {
     "gradient": PolicyGradient,
 }
 _USUAL_NODES = 400
-_MIXED_PROBLEMS = (
-    4  # whose batches are shuffled together, so that none undoes what the others teach
-)
+# Several problems' batches are shuffled together, so that none undoes what the others teach.
+_MIXED_PROBLEMS = 4
 _GUIDE_FOR = {"contacts": "slope", "state": "difference"}
 _SUIT_ANY_LEARNER = {
     "seeds",
@@ -157,10 +156,8 @@ class ValueLearner(Learner[ValueConfig]):
             ours = "value_gnn" in cls._record_of(start, scenario.problem)
             return {} if ours else None
         problem = scenario.problem
-        if not type(problem).__module__.startswith("epigym."):
-            return {}  # no other graph learner knows a user's task
-        if problem.action_parts:
-            return {}
+        if problem.action_parts or not type(problem).__module__.startswith("epigym."):
+            return {}  # no other graph learner knows declared interventions, or a user's task
         return {} if problem.acts_on and given.keys() <= _SUIT_ANY_LEARNER else None
 
     @classmethod

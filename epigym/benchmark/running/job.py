@@ -119,7 +119,7 @@ class Job:
         # A ready-made policy cannot be seeded again. With a sampler, each episode has its search.
         if problem.sampler or option not in inspect.signature(self._factory).parameters:
             return part
-        seeds = range(self._blocks[0].start, self._blocks[-1].stop)
+        seeds = self.scenario.seeds
         if part.provenance["replans"]:
             seeds = seeds[: max(len(seeds) // SEARCHES, 2)]
         call = functools.partial(
